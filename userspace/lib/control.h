@@ -1,0 +1,45 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * The daemon's end of the control socket. sluicectl sends the words of its command line and shows
+ * the JSON that comes back, so a new command needs no change there: an object becomes a column of
+ * names and values, an array of flat objects a table, and nested values are indented.
+ */
+#ifndef SLUICE_LIB_CONTROL_H
+#define SLUICE_LIB_CONTROL_H
+
+#include <jansson.h>
+#include <stdbool.h>
+
+#include "lib/registry.h"
+
+struct control_request;
+
+struct control_command {
+	const char *name;      /* one or two words: "session show" */
+	const char *arguments; /* for help and usage errors: "IMSI [APN]" */
+	const char *help;
+	int min_arguments, max_arguments;
+	/* Must end @request by one of the three calls below, at once or later. */
+	void (*run)(struct control_request *request, int argc, const char *const *argv);
+};
+
+/* CONTROL_COMMAND(session_show, .name = "session show", ...); at file scope */
+#define CONTROL_COMMAND(id, ...)                                             \
+	static const struct control_command command_##id = { __VA_ARGS__ }; \
+	REGISTRY_ADD(commands, command_##id)
+
+/* Takes the reference to @result. NULL means success with nothing to show. */
+void control_reply(struct control_request *request, json_t *result);
+void control_fail(struct control_request *request, const char *format, ...)
+	__attribute__((format(printf, 2, 3)));
+/*
+ * Answers with an array of any length without stalling the loop. @next gives a row, or NULL at the
+ * end, and is called only as fast as the client reads. @done, if not NULL, frees @cursor.
+ */
+void control_stream(struct control_request *request, json_t *(*next)(void *cursor),
+		    void (*done)(void *cursor), void *cursor);
+
+/* A JSON string of text from a peer: what is not UTF-8 is replaced. NULL gives null. */
+json_t *control_text(const char *text);
+
+#endif
