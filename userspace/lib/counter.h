@@ -3,6 +3,7 @@
 #ifndef SLUICE_LIB_COUNTER_H
 #define SLUICE_LIB_COUNTER_H
 
+#include <jansson.h>
 #include <stdint.h>
 
 #include "lib/registry.h"
@@ -14,7 +15,7 @@ struct counter {
 };
 
 /* Defines a counter at file scope. @id is its public name. */
-#define COUNTER(id, help_text)                                     \
+#define COUNTER(id, help_text)                                         \
 	static struct counter id = { .name = #id, .help = help_text }; \
 	REGISTRY_ADD(counters, id)
 
@@ -27,5 +28,8 @@ static inline void counter_increment(struct counter *counter)
 {
 	counter_add(counter, 1);
 }
+
+/* An object of every counter, by name. Counters of one name in several files are added up. */
+json_t *counter_snapshot(void);
 
 #endif

@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* What sluicectl prints: for people, or as JSON after --json. */
+#ifndef SLUICE_CTL_OUTPUT_H
+#define SLUICE_CTL_OUTPUT_H
+
+#include <jansson.h>
+#include <stdbool.h>
+
+extern bool output_json;
+
+/* Prints a whole answer, and takes the reference to it. */
+void output_value(json_t *value);
+
+/*
+ * An array of any length in constant memory. Flat objects become a table, whose columns the first
+ * rows decide; others become blocks. output_list_add() takes the reference to @row.
+ */
+struct output_list;
+struct output_list *output_list_begin(void);
+void output_list_add(struct output_list *list, json_t *row);
+void output_list_end(struct output_list *list);
+
+/* Writes "sluicectl: MESSAGE" to standard error. Returns EXIT_FAILURE. */
+int output_error(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
+#endif

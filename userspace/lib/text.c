@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "lib/text.h"
+
+#include <stdbool.h>
+#include <string.h>
+
+#define WORD_MAX 64
+
+static bool is_shown_as_it_is(gunichar character)
+{
+	GUnicodeType type;
+
+	if (!g_unichar_validate(character))
+		return false;
+
+	type = g_unichar_type(character);
+	return type != G_UNICODE_CONTROL && type != G_UNICODE_FORMAT &&
+	       type != G_UNICODE_LINE_SEPARATOR && type != G_UNICODE_PARAGRAPH_SEPARATOR;
+}
+
+void text_append_escaped(GString *out, const char *text)
+{
+	while (*text) {
+		if (g_ascii_isprint(*text)) {
+			g_string_append_c(out, *text++);
+		} else if (is_shown_as_it_is(g_utf8_get_char_validated(text, -1))) {
+			const char *next = g_utf8_next_char(text);
+
+			g_string_append_len(out, text, next - text);
+			text = next;
+		} else {
+			g_string_append_printf(out, "\\x%02x", (unsigned char)*text++);
+		}
+	}
+}
+
+static bool same_letter(char a, char b)
+{
+	return g_ascii_tolower(a) == g_ascii_tolower(b);
+}
+
+/* Insertions, deletions, changes, and swaps of neighbours */
+static size_t edit_distance(const char *a, size_t a_length, const char *b, size_t b_length)
+{
+	unsigned char cost[WORD_MAX + 1][WORD_MAX + 1];
+
+	for (size_t i = 0; i <= a_length; i++) {
+		for (size_t j = 0; j <= b_length; j++) {
+			int best;
+
+			if (!i || !j) {
+				cost[i][j] = i + j;
+				continue;
+			}
+
+			best = MIN(cost[i - 1][j], cost[i][j - 1]) + 1;
+			best = MIN(best, cost[i - 1][j - 1] + !same_letter(a[i - 1], b[j - 1]));
+			if (i > 1 && j > 1 && same_letter(a[i - 1], b[j - 2]) &&
+			    same_letter(a[i - 2], b[j - 1]))
+				best = MIN(best, cost[i - 2][j - 2] + 1);
+			cost[i][j] = best;
+		}
+	}
+	return cost[a_length][b_length];
+}
+
+const char *text_nearest(const char *word, const char *const *names, size_t count)
+{
+	size_t length = strlen(word);
+	size_t best = length / 3 + 2;
+	const char *nearest = NULL;
+
+	for (size_t i = 0; i < count && length <= WORD_MAX; i++) {
+		size_t distance =
+			edit_distance(word, length, names[i], strnlen(names[i], WORD_MAX));
+
+		if (distance < best && distance < length) {
+			best = distance;
+			nearest = names[i];
+		}
+	}
+	return nearest;
+}
