@@ -18,13 +18,14 @@ struct control_command {
 	const char *name;      /* one or two words: "session show" */
 	const char *arguments; /* for help and usage errors: "IMSI [APN]" */
 	const char *help;
+	const char *daemon; /* optional: the only daemon_ops.name under which the command exists */
 	int min_arguments, max_arguments;
 	/* Must end @request by one of the three calls below, at once or later. */
 	void (*run)(struct control_request *request, int argc, const char *const *argv);
 };
 
 /* CONTROL_COMMAND(session_show, .name = "session show", ...); at file scope */
-#define CONTROL_COMMAND(id, ...)                                             \
+#define CONTROL_COMMAND(id, ...)                                            \
 	static const struct control_command command_##id = { __VA_ARGS__ }; \
 	REGISTRY_ADD(commands, command_##id)
 

@@ -8,6 +8,18 @@
 
 REGISTRY_DECLARE(commands, const struct control_command);
 
+static const char *daemon_name;
+
+void control_set_daemon(const char *name)
+{
+	daemon_name = name;
+}
+
+static bool is_ours(const struct control_command *command)
+{
+	return !command->daemon || !g_strcmp0(command->daemon, daemon_name);
+}
+
 int control_match(const char *name, int argc, const char *const *argv)
 {
 	for (int i = 0; i < argc; i++) {
@@ -37,6 +49,8 @@ static GPtrArray *commands_of(const char *noun)
 	registry_for_each(command, commands) {
 		size_t length = strcspn(command->name, " ");
 
+		if (!is_ours(command))
+			continue;
 		if (!noun ||
 		    (strlen(noun) == length && !g_ascii_strncasecmp(command->name, noun, length)))
 			g_ptr_array_add(found, (void *)command);
@@ -63,8 +77,10 @@ static void refuse_unknown(struct control_request *request, int argc, const char
 		command = related->pdata[i];
 		g_string_append_printf(choices, "%s'%s'", i ? ", " : "", command->name);
 	}
-	registry_for_each(command, commands)
-		g_ptr_array_add(names, (void *)command->name);
+	registry_for_each(command, commands) {
+		if (is_ours(command))
+			g_ptr_array_add(names, (void *)command->name);
+	}
 	nearest = text_nearest(typed, (const char *const *)names->pdata, names->len);
 
 	if (related->len)
@@ -84,7 +100,7 @@ void control_dispatch(struct control_request *request, int argc, const char *con
 	registry_for_each(command, commands) {
 		int matched = control_match(command->name, argc, argv);
 
-		if (matched > words) {
+		if (matched > words && is_ours(command)) {
 			words = matched;
 			best = command;
 		}

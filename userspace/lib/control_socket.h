@@ -26,6 +26,9 @@ void control_free(void);
 /* How many of the first words of @argv spell the command @name; 0 if they do not. */
 int control_match(const char *name, int argc, const char *const *argv);
 
+/* Hides the commands that are meant for a daemon of another name. */
+void control_set_daemon(const char *name);
+
 struct control_request;
 void control_dispatch(struct control_request *request, int argc, const char *const *argv);
 

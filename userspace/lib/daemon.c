@@ -70,11 +70,11 @@ static void read_fixed_path(struct config_node *root, const char *key, char *val
 static void read_settings(struct config_node *root, struct settings *settings)
 {
 	static const char *const levels[] = { "error", "warning", "info", "debug", NULL };
+	g_autofree char *name = g_strdelimit(g_strdup(self.ops->name), " ", '-');
 
-	snprintf(settings->state_dir, sizeof(settings->state_dir), "/var/lib/sluice/%s",
-		 self.ops->name);
+	snprintf(settings->state_dir, sizeof(settings->state_dir), "/var/lib/sluice/%s", name);
 	snprintf(settings->control_socket, sizeof(settings->control_socket), CONTROL_SOCKET_FORMAT,
-		 self.ops->name);
+		 name);
 	settings->log_level = LOG_LEVEL_INFO;
 
 	read_fixed_path(root, "state_dir", settings->state_dir, sizeof(settings->state_dir),
@@ -113,8 +113,10 @@ static bool reload(char **report)
 	void *config;
 	bool valid;
 
-	if (self.draining) {
-		*report = g_strdup("the daemon is stopping");
+	if (self.draining || !self.ops->reload) {
+		*report = g_strdup(self.draining ? "the daemon is stopping" :
+						   "this daemon cannot reload: restart it");
+		log_error("not reloaded: %s", *report);
 		return false;
 	}
 
@@ -323,6 +325,7 @@ int daemon_main(int argc, char **argv, const struct daemon_ops *ops)
 	int status;
 
 	self.ops = ops;
+	control_set_daemon(ops->name);
 	status = read_options(argc, argv, &check_only);
 	if (status != KEEP_GOING)
 		return status;

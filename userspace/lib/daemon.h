@@ -26,9 +26,9 @@ struct daemon_ops {
 	void (*discard)(void *config);
 	/* Takes @config, also on failure. Logs why it fails; stop() is called either way. */
 	bool (*start)(void *config);
-	/* Takes @config in place of the one in force. */
+	/* Optional: takes @config in place of the one in force. */
 	void (*reload)(void *config);
-	/* Adds the daemon's own fields to the answer to "status". */
+	/* Optional: adds the daemon's own fields to the answer to "status". */
 	void (*status)(json_t *status);
 	/* Optional: starts an orderly end while the loop still runs; daemon_exit() completes it. */
 	void (*drain)(void);
