@@ -17,7 +17,6 @@
 #define SLUICE_LIB_DIAMETER_H
 
 #include <event2/event.h>
-#include <jansson.h>
 
 #include "lib/config.h"
 #include "lib/diameter_message.h"

@@ -62,6 +62,7 @@ static bool member_at(struct diameter_avp group, size_t offset, struct diameter_
 
 	member->code = load32(at);
 	member->vendor = header == AVP_HEADER_SIZE ? 0 : load32(at + AVP_HEADER_SIZE);
+	member->mandatory = at[4] & AVP_FLAG_MANDATORY;
 	member->data = at + header;
 	member->size = length - header;
 	return true;
@@ -203,18 +204,24 @@ void diameter_writer_free(struct diameter_writer *writer)
 	g_free(writer);
 }
 
-void avp_open(struct diameter_writer *writer, uint32_t id)
+static void put_header(struct diameter_writer *writer, uint32_t code, uint32_t vendor,
+		       bool mandatory)
 {
-	uint32_t flags = (id & AVP_ID_3GPP ? AVP_FLAG_VENDOR : 0) |
-			 (id & AVP_ID_MANDATORY ? AVP_FLAG_MANDATORY : 0);
+	uint32_t flags = (vendor ? AVP_FLAG_VENDOR : 0) | (mandatory ? AVP_FLAG_MANDATORY : 0);
 
 	g_assert(writer->depth < DIAMETER_MAX_DEPTH);
 	writer->groups[writer->depth++] = writer->octets->len;
 
-	append32(writer->octets, id & AVP_ID_CODE);
+	append32(writer->octets, code);
 	append32(writer->octets, flags << 24);
-	if (id & AVP_ID_3GPP)
-		append32(writer->octets, VENDOR_3GPP);
+	if (vendor)
+		append32(writer->octets, vendor);
+}
+
+void avp_open(struct diameter_writer *writer, uint32_t id)
+{
+	put_header(writer, id & AVP_ID_CODE, id & AVP_ID_3GPP ? VENDOR_3GPP : 0,
+		   id & AVP_ID_MANDATORY);
 }
 
 void avp_close(struct diameter_writer *writer)
@@ -264,4 +271,11 @@ void avp_put_address(struct diameter_writer *writer, uint32_t id, const struct a
 
 	memcpy(value + 2, address->octets + sizeof(address->octets) - size, size);
 	avp_put_octets(writer, id, value, 2 + size);
+}
+
+void avp_put_copy(struct diameter_writer *writer, struct diameter_avp avp)
+{
+	put_header(writer, avp.code, avp.vendor, avp.mandatory);
+	g_byte_array_append(writer->octets, avp.data, avp.size);
+	avp_close(writer);
 }

@@ -31,6 +31,7 @@ struct diameter_avp {
 	uint32_t size;
 	uint32_t code;
 	uint32_t vendor;
+	bool mandatory;
 };
 
 struct diameter_message {
@@ -97,6 +98,8 @@ void avp_put_u64(struct diameter_writer *writer, uint32_t id, uint64_t value);
 void avp_put_time(struct diameter_writer *writer, uint32_t id, time_t value);
 /* The Address type, with its family */
 void avp_put_address(struct diameter_writer *writer, uint32_t id, const struct address *address);
+/* An AVP that was read, with its vendor and its M bit */
+void avp_put_copy(struct diameter_writer *writer, struct diameter_avp avp);
 /* What is put between these two becomes the members of a grouped AVP. */
 void avp_open(struct diameter_writer *writer, uint32_t id);
 void avp_close(struct diameter_writer *writer);

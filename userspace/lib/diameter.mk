@@ -1,0 +1,3 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+LIBS += -lfdcore -lfdproto
+DEBS += libfreediameter-dev freediameter-extensions libgnutls28-dev
