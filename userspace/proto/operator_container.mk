@@ -1,0 +1,3 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+PKGS += libcrypto
+DEBS += libssl-dev
