@@ -1,0 +1,89 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * The parts of the gateway around the session model: access, policy and charging. Every hook is
+ * optional, runs on the event loop, and is called for the parts in the order of enum part.
+ */
+#ifndef SLUICE_GATEWAY_COMPONENT_H
+#define SLUICE_GATEWAY_COMPONENT_H
+
+#include <jansson.h>
+
+#include "gateway/session/session.h"
+#include "lib/registry.h"
+
+struct component {
+	enum part part;
+
+	/*
+	 * Reads its own keys, below @root and each APN's node, into config->parts[] and
+	 * apn->parts[]. @running is NULL except in a reload. It changes nothing else.
+	 */
+	void (*configure)(struct config_node *root, struct gateway_config *config,
+			  const struct gateway_config *running);
+	void (*free_config)(struct gateway_config *config);
+	/* Each logs why it fails. open() comes after every part's start(). */
+	bool (*start)(void);
+	bool (*open)(void);
+	/* gateway_config() is new; @old is freed next. */
+	void (*reloaded)(const struct gateway_config *old);
+	/* At a stop, once every session has ended: the loop runs for a few seconds while true. */
+	bool (*busy)(void);
+	/* In reverse order, also if start() failed or was never called. */
+	void (*stop)(void);
+	void (*status)(json_t *status);
+
+	/* Must call session_admitted(), at once or later, unless stopped() comes first. */
+	void (*admit)(struct session *session);
+	/* Every part has admitted it, and it is in the datapath. */
+	void (*established)(struct session *session);
+	/* @what is a set of enum session_change, and already in force. Only once established. */
+	void (*changed)(struct session *session, unsigned int what);
+	/* After CHANGE_DATA_OFF or session_settle(): no packet from before is still being counted.
+	 */
+	void (*settled)(struct session *session);
+	/* No new packet crosses, and it cannot be looked up. For each session ever created. */
+	void (*stopped)(struct session *session);
+	/* Its counters are final. It is freed after this. */
+	void (*ended)(struct session *session);
+	/* Adds fields to "sluicectl session show". */
+	void (*describe)(const struct session *session, json_t *object);
+
+	/*
+	 * Before any packet can use it; meter 0 before admit(). Unless a limit is set here, it
+	 * has none. Meters last as long as their session.
+	 */
+	void (*meter_added)(struct session *session, unsigned int meter);
+	/* This part's mark on @meter was reached, and is disarmed. */
+	void (*mark_reached)(struct session *session, unsigned int meter);
+	/* A copy of a UE's packet: see enum sluice_event_kind. */
+	void (*packet)(struct session *session, const struct sluice_event *event,
+		       const uint8_t *data, size_t size);
+	/* The rule has been removed. */
+	void (*rule_failed)(struct session *session, const struct rule *rule,
+			    enum rule_failure why);
+	/* The rule's dedicated bearer now carries it. */
+	void (*rule_active)(struct session *session, const struct rule *rule);
+	/* The UE's operator containers, or any other that access does not know, in @pco. */
+	void (*containers)(struct session *session, struct octets pco, bool extended);
+	/*
+	 * The peer asks for other QoS (Modify Bearer Command). True takes the request over: the
+	 * part then calls session_set_qos() with what it grants, at once or later.
+	 */
+	bool (*qos_requested)(struct session *session, const struct gtp_qos *qos,
+			      const uint64_t ambr[2]);
+};
+
+/* A part adds itself with REGISTRY_ADD(components, its_component). */
+REGISTRY_DECLARE(components, const struct component);
+
+/* By enum part; a part that is not linked in has no hooks. */
+const struct component *component_of(enum part part);
+
+#define components_call(hook, ...)                                      \
+	do {                                                            \
+		for (int part_ = 0; part_ < PART_COUNT; part_++)        \
+			if (component_of(part_)->hook)                  \
+				component_of(part_)->hook(__VA_ARGS__); \
+	} while (0)
+
+#endif

@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* The backend in use, and what is the same for each: numbering, sharing and grace periods. */
+#ifndef SLUICE_GATEWAY_DATAPATH_H
+#define SLUICE_GATEWAY_DATAPATH_H
+
+#include "gateway/datapath/backend.h"
+
+extern struct backend *datapath;
+
+#define datapath_call(operation, ...) datapath->ops->operation(datapath, __VA_ARGS__)
+
+/* @name is a backend's, or "auto". Logs why it fails. */
+bool datapath_open(const char *name, const struct backend_config *config);
+void datapath_close(void);
+void datapath_status(json_t *status);
+/* For a G-PDU on a live TEID that reached the daemon's socket. It never comes back there. */
+void datapath_inject(const struct address *source, const uint8_t *gpdu, size_t size);
+
+/* Calls @done from the loop, in order, once every packet now in the datapath has left it. */
+void datapath_after_grace(void (*done)(void *argument), void *argument);
+bool datapath_grace_pending(void);
+
+/* Equal policies are one. NULL if the tables are full. */
+struct policy *policy_get(const struct sluice_policy *policy, const struct sluice_rule *rules);
+void policy_put(struct policy *policy);
+uint32_t policy_number(const struct policy *policy);
+
+/* The datapath's number for a peer; 0 if @address is unset or the table is full. */
+uint16_t peer_number_get(const struct address *address);
+void peer_number_put(uint16_t number);
+const struct address *peer_number_address(uint16_t number);
+
+#endif
