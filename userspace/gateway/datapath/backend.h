@@ -109,6 +109,18 @@ struct backend_ops {
 	 */
 	int (*inject)(struct backend *backend, const struct address *source, const uint8_t *gpdu,
 		      size_t size);
+
+	/*
+	 * For a backend that owns the GTP-U port, so that it forwards while the daemon is down;
+	 * else NULL. The daemon then opens no socket on that port. @receive is called from the loop
+	 * with what came from the access side and is no G-PDU of a live bearer, cut short at
+	 * SLUICE_COPY_MAX. tunnel_send() sends from the access address of @to's family.
+	 */
+	void (*tunnel_listen)(struct backend *backend,
+			      void (*receive)(const struct endpoint *from, const uint8_t *message,
+					      size_t size));
+	int (*tunnel_send)(struct backend *backend, const struct endpoint *to,
+			   const uint8_t *message, size_t size);
 };
 
 /* A backend adds itself with REGISTRY_ADD(backends, its_ops). */
