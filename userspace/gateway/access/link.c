@@ -1,0 +1,103 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* IP management: the gateway as the router and DHCP server at its end of each UE's link. */
+#include "gateway/access/access.h"
+#include "lib/counter.h"
+#include "lib/daemon.h"
+#include "proto/ip_link.h"
+
+#define TICK_MS 250
+
+COUNTER(ip_management_answered, "Solicitations and DHCP requests that were answered");
+COUNTER(ip_management_unanswered, "IP management packets that called for no answer");
+
+/* 169.254.0.1 and fe80::1. Being of link scope, they take nothing from a pool. */
+static const struct address router_ipv4 = { .octets = { [10] = 0xff, 0xff, 169, 254, 0, 1 } };
+static const struct address router_ipv6 = { .octets = { 0xfe, 0x80, [15] = 1 } };
+
+static struct event *tick;
+
+static struct ip_link link_of(const struct session *session)
+{
+	const struct apn *apn = session_apn(session);
+
+	return (struct ip_link){
+		.ipv4 = session->ipv4,
+		.ipv6 = session->ipv6,
+		.router_ipv4 = router_ipv4,
+		.router_ipv6 = router_ipv6,
+		.dns = { apn->dns, apn->dns_count },
+		.p_cscf = { apn->p_cscf, apn->p_cscf_count },
+		.mtu = apn->mtu,
+	};
+}
+
+void link_advertise(struct session *session)
+{
+	uint8_t buffer[IP_LINK_PACKET_SIZE];
+	struct writer packet = WRITER(buffer);
+	struct ip_link link;
+
+	if (!address_is_set(&session->ipv6) || session->suspended)
+		return;
+
+	link = link_of(session);
+	ip_link_advertise(&link, &packet);
+	if (!packet.failed)
+		session_send(session, buffer, packet.size);
+}
+
+void link_receive(struct session *session, const struct sluice_event *event, const uint8_t *data,
+		  size_t size)
+{
+	uint8_t buffer[IP_LINK_PACKET_SIZE];
+	struct writer answer = WRITER(buffer);
+	struct ip_link link;
+
+	if (event->kind != SLUICE_EVENT_MANAGEMENT)
+		return;
+
+	link = link_of(session);
+	if (ip_link_answer(&link, (struct octets){ data, size }, &answer) != IP_LINK_ANSWERED) {
+		counter_increment(&ip_management_unanswered);
+		return;
+	}
+
+	counter_increment(&ip_management_answered);
+	session_send(session, buffer, answer.size);
+}
+
+/*
+ * A UE drops its default route 18 hours after the last advertisement. One even pass over the
+ * sessions in each interval renews them all, without a timer for each.
+ */
+static void on_tick(evutil_socket_t fd, short what, void *unused)
+{
+	uint64_t interval_ms = access_config()->advertisement_interval_ms;
+	static uint64_t credit;
+	static uint32_t cursor;
+
+	credit = MIN(credit, interval_ms) + session_count() * TICK_MS;
+	for (; credit >= interval_ms; credit -= interval_ms) {
+		struct session *session = session_next(&cursor);
+
+		if (!session) {
+			cursor = 0;
+			session = session_next(&cursor);
+		}
+		if (session && session->state == SESSION_ACTIVE)
+			link_advertise(session);
+	}
+}
+
+void link_start(void)
+{
+	struct timeval interval = interval_of(TICK_MS);
+
+	tick = event_new(daemon_loop(), -1, EV_PERSIST, on_tick, NULL);
+	event_add(tick, &interval);
+}
+
+void link_stop(void)
+{
+	g_clear_pointer(&tick, event_free);
+}

@@ -1,0 +1,211 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "gateway/access/port.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+#include "lib/counter.h"
+#include "lib/daemon.h"
+#include "lib/log.h"
+
+#define BATCH 32
+#define BATCHES_PER_TURN 4 /* then the loop's other events have theirs */
+#define SOCKET_BUFFER_SIZE (8 << 20)
+#define CONTROL_DSCP 48 /* CS6, network control */
+
+COUNTER(gtp_peer_not_allowed, "GTP datagrams from outside access.allowed_peers");
+COUNTER(gtp_send_failures, "GTP datagrams that the kernel would not send");
+
+struct batch {
+	struct mmsghdr messages[BATCH];
+	struct iovec vectors[BATCH];
+	struct sockaddr_storage names[BATCH];
+};
+
+struct port {
+	int fd;
+	struct event *readable, *flush;
+	port_receive_fn *receive;
+
+	struct batch out;
+	unsigned int queued;
+	uint8_t datagrams[BATCH][MESSAGE_MAX_SIZE];
+};
+
+/* By plane (user is 1) and family (IPv4 is 1) */
+static struct port *ports[2][2];
+
+static void set_message(struct batch *batch, unsigned int i, void *data, size_t size,
+			socklen_t name_size)
+{
+	batch->vectors[i] = (struct iovec){ data, size };
+	batch->messages[i].msg_hdr = (struct msghdr){
+		.msg_name = &batch->names[i],
+		.msg_namelen = name_size,
+		.msg_iov = &batch->vectors[i],
+		.msg_iovlen = 1,
+	};
+}
+
+/* What cannot be sent is lost as it might be on the wire, and made good in the same way. */
+static void flush(struct port *port)
+{
+	for (unsigned int at = 0; at < port->queued;) {
+		int sent = sendmmsg(port->fd, port->out.messages + at, port->queued - at, 0);
+
+		if (sent <= 0) {
+			const char *cause = strerror(errno);
+			struct endpoint to = endpoint_from_socket((void *)&port->out.names[at]);
+
+			counter_increment(&gtp_send_failures);
+			log_limited("cannot send to %s: %s", endpoint_text(&to).text, cause);
+		}
+		at += MAX(sent, 1);
+	}
+	port->queued = 0;
+}
+
+static void on_flush(evutil_socket_t fd, short what, void *port)
+{
+	flush(port);
+}
+
+void port_send(enum protocol protocol, const struct endpoint *to, struct octets datagram)
+{
+	struct port *port = ports[protocol == PROTOCOL_GTPU][address_is_ipv4(&to->address)];
+	unsigned int i;
+
+	if (!port || !datagram.size || datagram.size > MESSAGE_MAX_SIZE) {
+		counter_increment(&gtp_send_failures);
+		return;
+	}
+
+	i = port->queued++;
+	memcpy(port->datagrams[i], datagram.data, datagram.size);
+	set_message(&port->out, i, port->datagrams[i], datagram.size,
+		    endpoint_to_socket(to, &port->out.names[i]));
+
+	if (port->queued == BATCH)
+		flush(port);
+	else if (port->queued == 1)
+		event_active(port->flush, 0, 0);
+}
+
+struct endpoint port_of_peer(enum protocol protocol, const struct address *address)
+{
+	return (struct endpoint){ *address,
+				  protocol == PROTOCOL_GTPU ? GTP_USER_PORT : GTP_CONTROL_PORT };
+}
+
+static int receive_batch(struct port *port)
+{
+	static uint8_t datagrams[BATCH][UINT16_MAX];
+	static struct batch in;
+	int count;
+
+	for (unsigned int i = 0; i < BATCH; i++)
+		set_message(&in, i, datagrams[i], sizeof(datagrams[i]), sizeof(in.names[i]));
+	count = recvmmsg(port->fd, in.messages, BATCH, 0, NULL);
+
+	for (int i = 0; i < count; i++) {
+		struct endpoint from = endpoint_from_socket((void *)&in.names[i]);
+
+		if (peer_is_allowed(gateway_config(), &from.address))
+			port->receive(&from,
+				      (struct octets){ datagrams[i], in.messages[i].msg_len });
+		else
+			counter_increment(&gtp_peer_not_allowed);
+	}
+	return count;
+}
+
+static void on_readable(evutil_socket_t fd, short what, void *port)
+{
+	for (int turn = 0; turn < BATCHES_PER_TURN && receive_batch(port) == BATCH; turn++)
+		;
+}
+
+static void set_option(int fd, int level, int name, int value)
+{
+	if (setsockopt(fd, level, name, &value, sizeof(value)))
+		log_debug("socket option %d.%d: %s", level, name, strerror(errno));
+}
+
+static int open_socket(const struct endpoint *local)
+{
+	const char *interface = gateway_config()->access_interface;
+	struct sockaddr_storage name;
+	socklen_t name_size = endpoint_to_socket(local, &name);
+	int fd = socket(name.ss_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	int tos = local->port == GTP_CONTROL_PORT ? CONTROL_DSCP << 2 : 0;
+
+	if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, interface, strlen(interface)) ||
+	    bind(fd, (struct sockaddr *)&name, name_size)) {
+		const char *cause = errno == EADDRNOTAVAIL ?
+					    "this host does not have that address, or not yet" :
+					    strerror(errno);
+
+		log_error("cannot listen on %s of %s: %s", endpoint_text(local).text, interface,
+			  cause);
+		if (fd >= 0)
+			close(fd);
+		return -1;
+	}
+
+	set_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, SOCKET_BUFFER_SIZE);
+	set_option(fd, SOL_SOCKET, SO_SNDBUFFORCE, SOCKET_BUFFER_SIZE);
+	if (name.ss_family == AF_INET)
+		set_option(fd, IPPROTO_IP, IP_TOS, tos);
+	else
+		set_option(fd, IPPROTO_IPV6, IPV6_TCLASS, tos);
+	return fd;
+}
+
+static bool open_port(enum protocol protocol, const struct address *address,
+		      port_receive_fn *receive)
+{
+	struct endpoint local = port_of_peer(protocol, address);
+	struct port *port;
+	int fd;
+
+	if (!address_is_set(address))
+		return true;
+	fd = open_socket(&local);
+	if (fd < 0)
+		return false;
+
+	port = g_new0(struct port, 1);
+	port->fd = fd;
+	port->receive = receive;
+	port->readable = event_new(daemon_loop(), fd, EV_READ | EV_PERSIST, on_readable, port);
+	port->flush = event_new(daemon_loop(), -1, 0, on_flush, port);
+	event_add(port->readable, NULL);
+	ports[protocol == PROTOCOL_GTPU][address_is_ipv4(address)] = port;
+	return true;
+}
+
+bool ports_open(port_receive_fn *control, port_receive_fn *user)
+{
+	const struct gateway_config *config = gateway_config();
+
+	return open_port(PROTOCOL_GTP2, &config->access_ipv4, control) &&
+	       open_port(PROTOCOL_GTP2, &config->access_ipv6, control) &&
+	       open_port(PROTOCOL_GTPU, &config->access_ipv4, user) &&
+	       open_port(PROTOCOL_GTPU, &config->access_ipv6, user);
+}
+
+static void close_port(struct port *port)
+{
+	flush(port);
+	event_free(port->readable);
+	event_free(port->flush);
+	close(port->fd);
+	g_free(port);
+}
+
+void ports_close(void)
+{
+	for (int plane = 0; plane < 2; plane++)
+		for (int family = 0; family < 2; family++)
+			g_clear_pointer(&ports[plane][family], close_port);
+}
