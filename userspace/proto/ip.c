@@ -8,7 +8,7 @@
 #define IPV4_FRAGMENT_BITS 0x3fff
 #define UDP_HEADER_SIZE 8
 #define UDP_CHECKSUM_AT 6
-#define ICMPV6_HEADER_SIZE 4
+#define TCP_CHECKSUM_AT 16
 #define ICMPV6_CHECKSUM_AT 2
 
 static uint32_t sum_of(const uint8_t *data, size_t size)
@@ -94,7 +94,7 @@ bool ip_decode(struct octets octets, struct ip_packet *packet)
 	sound = !transport_checksum(packet, transport.data, transport.size);
 	if (packet->protocol == IPPROTO_ICMPV6) {
 		packet->payload = transport;
-		return sound && transport.size >= ICMPV6_HEADER_SIZE;
+		return sound && transport.size >= ICMPV6_CHECKSUM_AT + 2;
 	}
 
 	reader = reader_of(transport);
@@ -134,12 +134,19 @@ static void write_header(struct writer *writer, const struct ip_packet *packet, 
 				checksum_of(sum_of(writer->data, writer->size)), 2);
 }
 
+static size_t checksum_offset(uint8_t protocol)
+{
+	if (protocol == IPPROTO_TCP)
+		return TCP_CHECKSUM_AT;
+	return protocol == IPPROTO_UDP ? UDP_CHECKSUM_AT : ICMPV6_CHECKSUM_AT;
+}
+
 size_t ip_encode(const struct ip_packet *packet, uint8_t *buffer, size_t capacity)
 {
 	struct writer writer = { .data = buffer, .capacity = capacity };
 	bool udp = packet->protocol == IPPROTO_UDP;
 	size_t size = (udp ? UDP_HEADER_SIZE : 0) + packet->payload.size, start;
-	size_t checksum_at = udp ? UDP_CHECKSUM_AT : ICMPV6_CHECKSUM_AT;
+	size_t checksum_at = checksum_offset(packet->protocol);
 	uint16_t checksum;
 
 	write_header(&writer, packet, size);
@@ -151,11 +158,11 @@ size_t ip_encode(const struct ip_packet *packet, uint8_t *buffer, size_t capacit
 		write_number(&writer, 0, 2);
 	}
 	write_octets(&writer, packet->payload.data, packet->payload.size);
-	if (writer.failed || !packet->payload.data || size < ICMPV6_HEADER_SIZE)
+	if (writer.failed || !packet->payload.data || size < checksum_at + 2)
 		return 0;
 
 	write_number_at(&writer, start + checksum_at, 0, 2);
 	checksum = transport_checksum(packet, buffer + start, size);
-	write_number_at(&writer, start + checksum_at, checksum ? checksum : 0xffff, 2);
+	write_number_at(&writer, start + checksum_at, checksum || !udp ? checksum : 0xffff, 2);
 	return writer.size;
 }

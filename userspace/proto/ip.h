@@ -9,12 +9,12 @@
 struct ip_packet {
 	struct endpoint source, destination; /* IPv4's 0.0.0.0 is mapped too */
 	uint8_t protocol, hop_limit;
-	struct octets payload; /* after the UDP header, or the whole ICMPv6 message */
+	struct octets payload; /* after the UDP header, or the whole ICMPv6 or TCP message */
 };
 
 /* Fails on another protocol, a fragment, and a wrong length or checksum. */
 bool ip_decode(struct octets octets, struct ip_packet *packet);
-/* Fills in the checksums. Returns the size, or 0 if the packet does not fit. */
+/* Also TCP. Fills in the checksums. Returns the size, or 0 if the packet does not fit. */
 size_t ip_encode(const struct ip_packet *packet, uint8_t *buffer, size_t capacity);
 
 #endif

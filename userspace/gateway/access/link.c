@@ -10,20 +10,21 @@
 COUNTER(ip_management_answered, "Solicitations and DHCP requests that were answered");
 COUNTER(ip_management_unanswered, "IP management packets that called for no answer");
 
-/* 169.254.0.1 and fe80::1. Being of link scope, they take nothing from a pool. */
-static const struct address router_ipv4 = { .octets = { [10] = 0xff, 0xff, 169, 254, 0, 1 } };
+/* 192.0.0.8, which RFC 7600 sets aside for a node that has no IPv4 address */
+static const struct address dummy_ipv4 = { .octets = { [10] = 0xff, 0xff, 192, 0, 0, 8 } };
 static const struct address router_ipv6 = { .octets = { 0xfe, 0x80, [15] = 1 } };
 
 static struct event *tick;
 
 static struct ip_link link_of(const struct session *session)
 {
+	const struct address *ours = &gateway_config()->access_ipv4;
 	const struct apn *apn = session_apn(session);
 
 	return (struct ip_link){
 		.ipv4 = session->ipv4,
 		.ipv6 = session->ipv6,
-		.router_ipv4 = router_ipv4,
+		.router_ipv4 = address_is_set(ours) ? *ours : dummy_ipv4,
 		.router_ipv6 = router_ipv6,
 		.dns = { apn->dns, apn->dns_count },
 		.p_cscf = { apn->p_cscf, apn->p_cscf_count },

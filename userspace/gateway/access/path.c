@@ -41,8 +41,8 @@ static const char *const protocol_names[] = { "GTPv1-C", "GTPv2-C", "GTP-U" };
 static GHashTable *paths[PROTOCOL_GTPU + 1];
 static path_lost_fn *report_loss;
 
-#define log_path(path, text)                                              \
-	log_limited("%s peer %s " text, protocol_names[(path)->protocol], \
+#define log_path(path, event)                                              \
+	log_limited("%s peer %s " event, protocol_names[(path)->protocol], \
 		    address_text(&(path)->address).text)
 
 /* By a timer, unlike event_active(), so that the sockets are read between two turns. */

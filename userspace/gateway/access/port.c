@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <unistd.h>
 
+#include "gateway/datapath/datapath.h"
 #include "lib/counter.h"
 #include "lib/daemon.h"
 #include "lib/log.h"
@@ -34,6 +35,8 @@ struct port {
 
 /* By plane (user is 1) and family (IPv4 is 1) */
 static struct port *ports[2][2];
+/* Set if the datapath holds the user plane's port itself. */
+static port_receive_fn *receive_from_datapath;
 
 static void set_message(struct batch *batch, unsigned int i, void *data, size_t size,
 			socklen_t name_size)
@@ -70,11 +73,24 @@ static void on_flush(evutil_socket_t fd, short what, void *port)
 	flush(port);
 }
 
+/* It leaves at once, and must not overtake the response that sets its tunnel up. */
+static void send_by_datapath(const struct endpoint *to, struct octets datagram)
+{
+	for (int family = 0; family < 2; family++)
+		if (ports[0][family])
+			flush(ports[0][family]);
+	datapath_call(tunnel_send, to, datagram.data, datagram.size);
+}
+
 void port_send(enum protocol protocol, const struct endpoint *to, struct octets datagram)
 {
 	struct port *port = ports[protocol == PROTOCOL_GTPU][address_is_ipv4(&to->address)];
 	unsigned int i;
 
+	if (protocol == PROTOCOL_GTPU && receive_from_datapath && datagram.size) {
+		send_by_datapath(to, datagram);
+		return;
+	}
 	if (!port || !datagram.size || datagram.size > MESSAGE_MAX_SIZE) {
 		counter_increment(&gtp_send_failures);
 		return;
@@ -184,13 +200,26 @@ static bool open_port(enum protocol protocol, const struct address *address,
 	return true;
 }
 
+static void on_datapath_message(const struct endpoint *from, const uint8_t *data, size_t size)
+{
+	if (receive_from_datapath)
+		receive_from_datapath(from, (struct octets){ data, size });
+}
+
 bool ports_open(port_receive_fn *control, port_receive_fn *user)
 {
 	const struct gateway_config *config = gateway_config();
 
-	return open_port(PROTOCOL_GTP2, &config->access_ipv4, control) &&
-	       open_port(PROTOCOL_GTP2, &config->access_ipv6, control) &&
-	       open_port(PROTOCOL_GTPU, &config->access_ipv4, user) &&
+	if (!open_port(PROTOCOL_GTP2, &config->access_ipv4, control) ||
+	    !open_port(PROTOCOL_GTP2, &config->access_ipv6, control))
+		return false;
+
+	if (datapath->ops->tunnel_send) {
+		receive_from_datapath = user;
+		datapath_call(tunnel_listen, on_datapath_message);
+		return true;
+	}
+	return open_port(PROTOCOL_GTPU, &config->access_ipv4, user) &&
 	       open_port(PROTOCOL_GTPU, &config->access_ipv6, user);
 }
 
@@ -205,6 +234,7 @@ static void close_port(struct port *port)
 
 void ports_close(void)
 {
+	receive_from_datapath = NULL;
 	for (int plane = 0; plane < 2; plane++)
 		for (int family = 0; family < 2; family++)
 			g_clear_pointer(&ports[plane][family], close_port);

@@ -83,7 +83,8 @@ static void receive_gpdu(const struct endpoint *from, uint32_t teid, struct octe
 	struct session *session;
 
 	if (bearer_find(teid, &session)) {
-		datapath_inject(&from->address, datagram.data, datagram.size);
+		if (datapath->ops->inject)
+			datapath_inject(&from->address, datagram.data, datagram.size);
 		return;
 	}
 
