@@ -28,7 +28,7 @@ __all__ = ["Config", "Daemon", "Gateway", "LabError", "Namespace", "PATIENCE", "
            "TIMEOUT", "program", "run", "wait_for", "Lab", "gateway_config", "merged", "DATAPATH",
            "GATEWAY", "GATEWAY6", "SGW", "SGW6", "OTHER_SGW", "OTHER_SGW6", "SGSN", "SGSN6", "SGI",
            "SGI6", "ROUTER", "ROUTER6", "SGI_MAC", "ROUTER_MAC", "S5_MAC", "RAN_MAC", "WEB", "WEB6",
-           "RCS", "RCS6", "VOICE", "DNS", "DNS2", "DNS6", "P_CSCF", "P_CSCF6"]
+           "RCS", "RCS6", "VOICE", "DNS", "DNS2", "DNS6", "P_CSCF", "P_CSCF6", "sim_config"]
 
 DATAPATH = os.environ.get("SLUICE_DATAPATH", "xdp")
 
@@ -83,6 +83,11 @@ def gateway_config(**changes: Any) -> Config:
                     "dns": [DNS, DNS6], "p_cscf": [P_CSCF, P_CSCF6], "ims": True},
         },
     }, changes)
+
+
+def sim_config(**changes: Any) -> Config:
+    """A configuration for `sluice-sim sgw` in this topology."""
+    return merged({"gateway": GATEWAY, "sgw": SGW, "sgsn": SGSN}, changes)
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
@@ -211,3 +216,12 @@ class Lab:
         """Starts `sluice-sim ROLE`: the SGW in ran, the others on the gateway's loopback."""
         namespace = namespace or (self.ran if role == "sgw" else self.gw)
         return self.start_daemon(namespace, ["sluice-sim", role], config)
+
+    def start_phone(self, imsi: str, **ue: Any) -> tuple[Daemon, Namespace]:
+        """Starts the SGW with one UE, whose keys are `ue`, and waits until it has attached.
+        Returns the simulator, and the namespace in which programs use the UE's connections."""
+        namespace = self.namespace(f"ue{len(self.processes)}")
+        sim = self.start_sim("sgw", sim_config(
+            ues=[{"imsi": imsi, "namespace": namespace.name, "attach": False} | ue]))
+        sim.ctl("ue", "attach", imsi)
+        return sim, namespace
