@@ -30,7 +30,6 @@ enum diameter_transport {
 	DIAMETER_SCTP,
 };
 
-/* Both configurations are plain and padded with zeros: memcmp() tells whether one has changed. */
 struct diameter_config {
 	char identity[DIAMETER_NAME_SIZE]; /* "" without a "diameter" section */
 	char realm[DIAMETER_NAME_SIZE];
@@ -59,6 +58,11 @@ void diameter_config_read(struct config_node *root, struct diameter_config *conf
 /* Reads "realm", "timeout" and "peers" from @section, which may be NULL or hold more keys. */
 void diameter_client_config_read(struct config_node *root, struct config_node *section,
 				 struct diameter_client_config *config);
+
+/* Neither can change while the node runs. */
+bool diameter_config_equal(const struct diameter_config *a, const struct diameter_config *b);
+bool diameter_client_config_equal(const struct diameter_client_config *a,
+				  const struct diameter_client_config *b);
 
 /* A request from a peer. It stays valid until diameter_reply() or diameter_ignore(). */
 struct diameter_incoming {

@@ -104,3 +104,20 @@ void diameter_client_config_read(struct config_node *root, struct config_node *s
 		if (config->peer_count < DIAMETER_MAX_PEERS)
 			read_peer(peer, config_get(node, "tls"), config);
 }
+
+/* The readers start from zeros, so the padding is equal too. */
+static bool same_octets(const void *a, const void *b, size_t size)
+{
+	return !memcmp(a, b, size);
+}
+
+bool diameter_config_equal(const struct diameter_config *a, const struct diameter_config *b)
+{
+	return same_octets(a, b, sizeof(*a));
+}
+
+bool diameter_client_config_equal(const struct diameter_client_config *a,
+				  const struct diameter_client_config *b)
+{
+	return same_octets(a, b, sizeof(*a));
+}
