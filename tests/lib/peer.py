@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 """What the tests' SGW and SGSN have in common: sockets, transactions and the user plane."""
 
+import contextlib
 import itertools
 import os
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ import gtp1
 import gtp2
 import lab as topology
 import packets
-from lab import TIMEOUT
+from lab import TIMEOUT, LabError, wait_for
 from packets import Packet
 from wire import QUIET, Inbox, Listener
 
@@ -26,6 +27,14 @@ def new_imsi():
 
 def new_teid():
     return 0x5000000 + next(numbers)
+
+
+def settles(read, expected):
+    """Asserts that `read()` comes to give what is expected."""
+    with contextlib.suppress(LabError):
+        wait_for(lambda: read() == expected)
+        return
+    assert read() == expected
 
 
 class Peer:
@@ -159,6 +168,15 @@ class Connection:
                 or (each["ipv4"] == self.ipv4 if self.ipv4 else each["apn"] == self.apn)]
         assert len(same) == 1, sessions
         return same[0]
+
+    def shows(self, **expected):
+        """Asserts these fields of shown(), once packets under way have been counted."""
+        def fields():
+            shown = self.shown()
+            shown["drops"] = {reason: n for reason, n in shown["drops"].items() if n}
+            return {name: shown[name] for name in expected}
+
+        settles(fields, expected)
 
     def address_for(self, remote):
         return self.ipv6 if ":" in remote else self.ipv4
