@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Sends charging records to a charging gateway over GTP', and keeps each until it has arrived. */
+#ifndef SLUICE_GATEWAY_CHARGING_GA_H
+#define SLUICE_GATEWAY_CHARGING_GA_H
+
+#include <event2/event.h>
+#include <glib.h>
+
+#include "lib/address.h"
+
+#define GA_MAX_PEERS 4
+
+struct ga_settings {
+	struct endpoint peers[GA_MAX_PEERS]; /* the preferred one first */
+	unsigned int peer_count;
+	uint64_t timeout_ms;
+};
+
+/* Without peers, this and the rest do nothing. Logs why it fails. */
+bool ga_start(struct event_base *loop, const struct ga_settings *settings, const char *state_dir);
+/* Keeps what has not arrived for the next start. */
+void ga_stop(void);
+
+/* Adds a reference to @record. */
+void ga_submit(GBytes *record);
+/* Records that no charging gateway has acknowledged. */
+unsigned int ga_queued(void);
+/* Whether every exchange has ended. */
+bool ga_is_idle(void);
+
+#endif

@@ -1,0 +1,98 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* What the files of online charging share. */
+#ifndef SLUICE_GATEWAY_CHARGING_GY_PRIVATE_H
+#define SLUICE_GATEWAY_CHARGING_GY_PRIVATE_H
+
+#include "gateway/charging/gy.h"
+#include "gateway/charging/gy_answer.h"
+
+enum gy_state {
+	GY_NEW, /* the OCS has not been asked yet */
+	GY_OPENING,
+	GY_OPEN,
+	GY_CONTINUING, /* on the allowance */
+	GY_WAIVED,     /* the OCS wants no credit control for the session */
+};
+
+/* What exists only while a request is on its way, or waits for its turn. */
+struct exchange {
+	struct diameter_writer *spare; /* a copy, for another peer if this one is down */
+	GQueue farewell;               /* the requests that follow the session's end */
+	uint64_t reported;             /* octets in the request */
+	bool sent, queued;
+};
+
+struct gy {
+	uint64_t id;             /* the Session-Id, and its key in a table; 0 while it has none */
+	struct session *session; /* NULL once that has ended */
+	struct quota *quotas;
+	struct exchange *exchange;
+	struct restriction *restriction;
+	uint32_t request_number;
+	uint16_t route;
+	uint8_t quota_count;
+	uint8_t state;
+	uint8_t failure_handling;
+	uint8_t flips;     /* changes of the switch that wait to be reported */
+	uint8_t end_cause; /* enum session_cause: why the session must end */
+	bool failover : 1;
+	bool told_off : 1;  /* the switch as the OCS knows it */
+	bool unsettled : 1; /* packets from before the last change may still be counted */
+	bool continued : 1; /* it has had its allowance since the OCS last answered */
+	bool restricted : 1;
+};
+
+#define gy_for_each_quota(quota, gy) \
+	for (struct quota *quota = (gy)->quotas; quota != (gy)->quotas + (gy)->quota_count; quota++)
+
+static inline uint32_t tick_of(const struct reading *reading)
+{
+	return reading->now_ms / (1000 / TICKS_PER_SECOND);
+}
+
+/* credit.c: quotas and the meters that draw on them */
+
+struct quota_usage credit_usage(const struct quota *quota, const struct reading *reading);
+bool credit_is_used(const struct session *session, const struct quota *quota);
+/* Sets the limits of a quota's meters, and lowers their marks and the deadline. */
+void credit_enforce(struct session *session, const struct quota *quota,
+		    const struct reading *reading, int busy, struct wakeup *wakeup);
+/* Whether the OCS has ended every service that the session has. */
+bool credit_is_over(const struct gy *gy, const struct reading *reading);
+
+/* gy_request.c */
+
+struct diameter_writer *gy_request_begin(struct gy *gy, enum cc_request_type type);
+/* @triggers has a bit for each enum gy_trigger below 8. */
+void gy_request_add(struct diameter_writer *request, const struct quota *quota,
+		    const struct report *report, unsigned int triggers, bool flipped);
+void gy_request_finish(struct diameter_writer *request, const struct gy *gy);
+/* For a session that the OCS opened after we had given up. */
+struct diameter_writer *gy_request_orphan_end(uint64_t id);
+
+/* gy_exchange.c: one request at a time for each session, and a bounded number for all */
+
+/* Gives @gy a new Session-Id, or takes its own away. */
+void gy_register(struct gy *gy);
+void gy_unregister(struct gy *gy);
+/* If not, gy_update() runs again when it may. */
+bool gy_may_send(struct gy *gy);
+void gy_send(struct gy *gy, struct diameter_writer *request);
+/* Queues one of the last requests. gy_abandon() then sends them in turn, and frees @gy. */
+void gy_send_later(struct gy *gy, struct diameter_writer *request);
+void gy_abandon(struct gy *gy);
+void gy_count_unreported(uint64_t bytes);
+
+/* gy.c */
+
+void gy_take_response(struct gy *gy, const struct diameter_response *response, uint64_t reported);
+/* Marks the quotas that a Re-Auth-Request names, or all. False if it names none of ours. */
+bool gy_reauthorise(struct gy *gy, struct diameter_avp body);
+
+/* restriction.c */
+
+/* Keeps what a Final-Unit-Indication allows, in place of what was kept before. */
+void restriction_take(struct gy *gy, struct diameter_avp indication);
+void restriction_free(struct restriction *restriction);
+
+#endif
