@@ -45,8 +45,11 @@
 #define SLUICE_INLINE static inline __attribute__((always_inline))
 
 #ifdef __bpf__
-/* The verifier checks a global function once, by itself, and takes its pointers for nullable. */
-#define SLUICE_OUTLINE __attribute__((noinline))
+/*
+ * The verifier checks a global function once, by itself, and takes its pointers for nullable.
+ * Being weak keeps the compiler from leaving out the arguments that it does not use.
+ */
+#define SLUICE_OUTLINE __attribute__((noinline, weak))
 #define sluice_absent(pointer) (!(pointer))
 /* Keeps the compiler from moving a bound away from the value that the verifier tracks. */
 #define sluice_pin(x) __asm__ volatile("" : "+r"(x))

@@ -7,26 +7,9 @@
 #define SLUICE_FLOW_H
 
 #include <sluice/env.h>
+#include <sluice/match.h>
 
 #define SLUICE_FLOW_BUSY 1 /* the tag of an entry that is being filled in */
-
-SLUICE_INLINE __u64 sluice_mix(__u64 hash, __u64 word)
-{
-	hash = (hash ^ word) * 0x9e3779b97f4a7c15ULL;
-	hash ^= hash >> 32;
-	hash *= 0xd6e8feb86659fd93ULL;
-	return hash ^ hash >> 32;
-}
-
-SLUICE_INLINE __u64 sluice_flow_tag(const struct sluice_settings *settings, __u32 teid,
-				    const struct sluice_packet *packet)
-{
-	__u64 hash = sluice_mix(settings->seed, (__u64)teid << 8 | packet->protocol);
-
-	hash = sluice_mix(hash, packet->remote.halves[0]);
-	hash = sluice_mix(hash, packet->remote.halves[1]);
-	return sluice_mix(hash, (__u32)packet->remote_port << 16 | packet->local_port) | 1ULL << 63;
-}
 
 SLUICE_INLINE struct sluice_flow *sluice_flow_way(struct sluice_env *env, __u64 tag, __u32 way)
 {
@@ -53,6 +36,7 @@ SLUICE_INLINE void sluice_flow_clear(struct sluice_flow *flow)
 	flow->probation_bytes[0] = flow->probation_bytes[1] = 0;
 	flow->packets[0] = flow->packets[1] = 0;
 	flow->judged = false;
+	flow->watched = false;
 	flow->opened_by_ue = false;
 	flow->meter_cell = 0;
 }
@@ -87,7 +71,7 @@ SLUICE_INLINE struct sluice_flow *sluice_flow_add(struct sluice_env *env, __u64 
  * Records inspection's finding, also for a flow that has yet to begin. @before gets the flow as it
  * was; the octets that passed on probation are taken out of the table, so they are given out once.
  */
-static inline bool sluice_flow_judge(struct sluice_env *env, __u64 tag, __u64 facts,
+static inline bool sluice_flow_judge(struct sluice_env *env, __u64 tag, __u64 facts, bool watch,
 				     struct sluice_flow *before)
 {
 	struct sluice_flow *flow = sluice_flow_find(env, tag) ?: sluice_flow_add(env, tag);
@@ -95,6 +79,7 @@ static inline bool sluice_flow_judge(struct sluice_env *env, __u64 tag, __u64 fa
 	if (!flow)
 		return false;
 	*before = *flow;
+	flow->watched = watch;
 	sluice_swap(&flow->facts, before->facts | facts);
 	sluice_store(flow->judged, true);
 	before->probation_bytes[0] = sluice_swap(&flow->probation_bytes[0], 0);

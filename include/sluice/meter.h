@@ -24,12 +24,6 @@ SLUICE_INLINE void sluice_rate_spend(__u64 *due_ns, __u64 now_ns, __u32 cost, __
 		sluice_add(due_ns, price);
 }
 
-SLUICE_INLINE __u64 sluice_meter_total(const struct sluice_meter *meter)
-{
-	return sluice_load(meter->bytes[0][0]) + sluice_load(meter->bytes[0][1]) +
-	       sluice_load(meter->bytes[1][0]) + sluice_load(meter->bytes[1][1]);
-}
-
 /* Whoever disarms the mark raises the event, so there is one however many CPUs get here. */
 SLUICE_OUTLINE int sluice_meter_raise(struct sluice_env *env, struct sluice_meter *meter,
 				      __u64 mark, __u32 teid, __u32 cell)

@@ -23,6 +23,16 @@ enum sluice_direction {
 	SLUICE_DOWNLINK,
 };
 
+/* Where an uplink packet's destination is. */
+enum sluice_reach {
+	SLUICE_REACH_PDN,
+	SLUICE_REACH_UE,     /* in one of our pools */
+	SLUICE_REACH_HOST,   /* an address of this host */
+	SLUICE_REACH_ACCESS, /* in the access network */
+	SLUICE_REACH_LINK,   /* broadcast, multicast, link-local, loopback or unspecified */
+	SLUICE_REACH_NOWHERE,
+};
+
 /* X(NAME, public name). The reasons that are counted for each session come first. */
 #define SLUICE_SESSION_DROPS(X)           \
 	X(DATA_OFF, "data_off")           \
@@ -57,6 +67,12 @@ struct sluice_meter {
 	__u64 limit; /* from here on, packets are dropped for lack of credit */
 	__u64 mark;  /* reaching it raises one event, and sets it to SLUICE_NEVER */
 };
+
+SLUICE_INLINE __u64 sluice_meter_total(const struct sluice_meter *meter)
+{
+	return sluice_load(meter->bytes[0][0]) + sluice_load(meter->bytes[0][1]) +
+	       sluice_load(meter->bytes[1][0]) + sluice_load(meter->bytes[1][1]);
+}
 
 /* A generic cell rate algorithm for each direction: when the octets so far are paid off. */
 struct sluice_policer {
@@ -148,7 +164,9 @@ enum sluice_policy_flag {
 	SLUICE_POLICY_ALLOW_HOST = 1 << 8,
 	SLUICE_POLICY_ALLOW_ACCESS = 1 << 9,
 	SLUICE_POLICY_ALLOW_UE = 1 << 10,
-	SLUICE_POLICY_FLAGS = (1 << 11) - 1,
+	SLUICE_POLICY_WATCH_SIP = 1
+				  << 11, /* its SDP may announce media that belongs to a service */
+	SLUICE_POLICY_FLAGS = (1 << 12) - 1,
 };
 
 /* The service that lets a UE register with the IMS whatever its registration state is. */
@@ -232,7 +250,7 @@ struct sluice_flow {
 	__u8 judged;
 	__u8 opened_by_ue;
 	__u8 meter_cell; /* its rule's */
-	__u8 reserved;
+	__u8 watched;    /* its packets go on being copied after it is judged */
 };
 
 #define SLUICE_FLOW_WAYS 4
@@ -273,6 +291,7 @@ enum sluice_event_kind {
 	SLUICE_EVENT_MANAGEMENT,
 	SLUICE_EVENT_INSPECT,
 	SLUICE_EVENT_REDIRECT,
+	SLUICE_EVENT_WATCHED, /* of a watched flow, or SIP on its usual port */
 };
 
 #define SLUICE_COPY_MAX 2048

@@ -13,16 +13,6 @@
 #include <sluice/meter.h>
 #include <sluice/rule.h>
 
-/* Where an uplink packet's destination is. */
-enum sluice_reach {
-	SLUICE_REACH_PDN,
-	SLUICE_REACH_UE,     /* in one of our pools */
-	SLUICE_REACH_HOST,   /* an address of this host */
-	SLUICE_REACH_ACCESS, /* in the access network */
-	SLUICE_REACH_LINK,   /* broadcast, multicast, link-local, loopback or unspecified */
-	SLUICE_REACH_NOWHERE,
-};
-
 enum sluice_action {
 	SLUICE_DROP,    /* counted for the session, if it has one; the backend counts the total */
 	SLUICE_FORWARD, /* counted */
@@ -55,6 +45,7 @@ struct sluice_verdict {
 };
 
 #define SLUICE_HTTP_PORT 80
+#define SLUICE_SIP_PORT 5060
 #define SLUICE_DHCP_SERVER_PORT 67
 #define SLUICE_DHCP_CLIENT_PORT 68
 #define SLUICE_DHCP6_CLIENT_PORT 546
@@ -255,6 +246,8 @@ SLUICE_OUTLINE int sluice_inspect(struct sluice_env *env, struct sluice_session 
 	if (flow->used_s != now_s)
 		flow->used_s = now_s;
 	if (sluice_load(flow->judged)) {
+		if (flow->watched)
+			sluice_copy_up(env, session, verdict, SLUICE_EVENT_WATCHED);
 		verdict->classes.facts |= sluice_load(flow->facts);
 		return !!(verdict->classes.facts & verdict->classes.wanted);
 	}
@@ -493,6 +486,10 @@ SLUICE_INLINE int sluice_decide(struct sluice_env *env, struct sluice_session *s
 		return direction == SLUICE_UPLINK || verdict->peer ? SLUICE_BOUNCE : SLUICE_DROP;
 	}
 
+	if (sluice_unlikely(policy->flags & SLUICE_POLICY_WATCH_SIP) && !verdict->copy &&
+	    (packet->flags & SLUICE_PACKET_PORTS) &&
+	    (packet->remote_port == SLUICE_SIP_PORT || packet->local_port == SLUICE_SIP_PORT))
+		sluice_copy_up(env, session, verdict, SLUICE_EVENT_WATCHED);
 	if (sluice_likely(!management && !verdict->probation))
 		return sluice_charge(env, session, policy, rule, packet, verdict, direction);
 	if (!sluice_police(env, session, policy, rule, packet->length, direction))

@@ -100,7 +100,7 @@ struct backend_ops {
 	int (*meter_add)(struct backend *backend, uint32_t slot, uint32_t cell,
 			 const uint64_t bytes[2]);
 	/* See sluice_flow_judge(). */
-	int (*flow_judge)(struct backend *backend, uint64_t tag, uint64_t facts,
+	int (*flow_judge)(struct backend *backend, uint64_t tag, uint64_t facts, bool watch,
 			  struct sluice_flow *before);
 
 	/*

@@ -13,17 +13,23 @@ extern struct backend *datapath;
 bool datapath_open(const char *name, const struct backend_config *config);
 void datapath_close(void);
 void datapath_status(json_t *status);
+/* The first @count of enum sluice_drop, by name. */
+json_t *datapath_drops_json(const uint64_t *drops, size_t count);
 /* For a G-PDU on a live TEID that reached the daemon's socket. It never comes back there. */
 void datapath_inject(const struct address *source, const uint8_t *gpdu, size_t size);
 
 /* Calls @done from the loop, in order, once every packet now in the datapath has left it. */
 void datapath_after_grace(void (*done)(void *argument), void *argument);
 bool datapath_grace_pending(void);
+/* Blocks until all of those calls are made, for an end without the loop. */
+void datapath_grace_wait(void);
 
 /* Equal policies are one. NULL if the tables are full. */
 struct policy *policy_get(const struct sluice_policy *policy, const struct sluice_rule *rules);
 void policy_put(struct policy *policy);
 uint32_t policy_number(const struct policy *policy);
+const struct sluice_policy *policy_value(const struct policy *policy);
+const struct sluice_rule *policy_rules(const struct policy *policy);
 
 /* The datapath's number for a peer; 0 if @address is unset or the table is full. */
 uint16_t peer_number_get(const struct address *address);

@@ -1,0 +1,244 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Rewrites frames: checksums, hop limits, the MSS, and the tunnel's headers. */
+#ifndef SLUICE_BPF_FRAME_H
+#define SLUICE_BPF_FRAME_H
+
+#include "maps.h"
+
+#define ETH_IPV4 0x0800
+#define ETH_IPV6 0x86dd
+#define OUTER_HOP_LIMIT 64
+#define UNFRAGMENTED_MAX 576 /* no link splits an IPv4 packet this small */
+#define TCP_CHECKSUM_OFFSET 16
+
+struct ethernet {
+	__u32 macs[3];
+	__u16 type;
+} __attribute__((packed, aligned(2), may_alias));
+
+#define ETH_HEADER sizeof(struct ethernet)
+#define TUNNEL_HEADERS (sizeof(struct sluice_udp) + sizeof(struct sluice_gtpu))
+
+SLUICE_INLINE void *frame_start(const struct xdp_md *ctx)
+{
+	return (void *)(long)ctx->data;
+}
+
+SLUICE_INLINE void *frame_end(const struct xdp_md *ctx)
+{
+	return (void *)(long)ctx->data_end;
+}
+
+/* Whether the frame, which may be in several buffers, has @length octets. */
+SLUICE_INLINE bool frame_holds(struct xdp_md *ctx, __u32 length)
+{
+	return sluice_likely(length <= frame_end(ctx) - frame_start(ctx)) ||
+	       length <= bpf_xdp_get_buff_len(ctx);
+}
+
+/* Takes off a link's padding, or whatever else follows the first @length octets. */
+SLUICE_INLINE bool frame_trim(struct xdp_md *ctx, __u32 length)
+{
+	__u32 size = frame_end(ctx) - frame_start(ctx);
+
+	if (sluice_unlikely(size < length))
+		size = bpf_xdp_get_buff_len(ctx);
+	return sluice_likely(size == length) || !bpf_xdp_adjust_tail(ctx, length - size);
+}
+
+SLUICE_INLINE __u16 checksum_fold(__u64 sum)
+{
+	sum = (sum & 0xffffffff) + (sum >> 32);
+	sum = (sum & 0xffff) + (sum >> 16);
+	sum = (sum & 0xffff) + (sum >> 16);
+	return sum + (sum >> 16);
+}
+
+SLUICE_INLINE __u64 checksum_address(const union sluice_address *address)
+{
+	return (__u64)address->words[0] + address->words[1] + address->words[2] + address->words[3];
+}
+
+#define CHECKSUM_CHUNK 128
+
+/* The sum of @length octets of the frame from @offset on; negative if they cannot be read. */
+SLUICE_OUTLINE int checksum_frame(struct xdp_md *ctx, __u32 offset, __u32 length)
+{
+	__u32 chunk[CHECKSUM_CHUNK / 4], done;
+	__u64 sum = 0, size;
+
+	for (done = 0; done < length && done < SLUICE_XDP_DEVICE_MTU + CHECKSUM_CHUNK;
+	     done += CHECKSUM_CHUNK) {
+		size = length - done;
+		if (size > CHECKSUM_CHUNK)
+			size = CHECKSUM_CHUNK;
+		size--;
+		sluice_pin(size);
+		__builtin_memset(chunk, 0, sizeof(chunk));
+		if (bpf_xdp_load_bytes(ctx, offset + done, chunk,
+				       (size & (CHECKSUM_CHUNK - 1)) + 1))
+			return -1;
+		sum += (__u32)bpf_csum_diff(NULL, 0, chunk, sizeof(chunk), 0);
+	}
+	return done < length ? -1 : checksum_fold(sum);
+}
+
+/*
+ * A sender on a virtual link may leave only the pseudo-header's sum in the checksum field. One
+ * finished checksum in 65,536 looks the same, and loses nothing by going through the stack too.
+ */
+SLUICE_INLINE bool checksum_is_unfinished(const struct xdp_md *ctx,
+					  const struct sluice_packet *packet)
+{
+	__u64 offset =
+		packet->transport + (packet->protocol == SLUICE_IP_TCP ? TCP_CHECKSUM_OFFSET : 6);
+	__u64 sum = (__u64)packet->remote.words[3] + packet->local.words[3];
+	const __u16 *field;
+
+	sluice_pin(offset);
+	field = frame_start(ctx) + ETH_HEADER + (offset & 1023);
+	if (!(packet->flags & SLUICE_PACKET_PORTS) || (void *)(field + 1) > frame_end(ctx))
+		return false;
+	if (packet->flags & SLUICE_PACKET_IPV6)
+		sum = checksum_address(&packet->remote) + checksum_address(&packet->local);
+	sum += sluice_be16(packet->protocol + packet->length - packet->transport);
+	return *field == checksum_fold(sum);
+}
+
+/* The IP packet follows the Ethernet header. */
+SLUICE_INLINE void hop_limit_decrement(const struct xdp_md *ctx, const struct sluice_packet *packet)
+{
+	struct sluice_ipv4 *ip = frame_start(ctx) + ETH_HEADER;
+	__u32 sum;
+
+	if ((void *)(ip + 1) > frame_end(ctx))
+		return;
+	if (packet->flags & SLUICE_PACKET_IPV6) {
+		((struct sluice_ipv6 *)ip)->hop_limit--;
+		return;
+	}
+	sum = ip->checksum + sluice_be16(0x0100);
+	ip->checksum = sum + (sum >= 0xffff);
+	ip->ttl--;
+}
+
+/* Lowers the MSS option of the SYN whose TCP header is at @offset, with @room octets after it. */
+SLUICE_OUTLINE int mss_clamp(struct xdp_md *ctx, __u32 offset, __u32 room, __u32 mss)
+{
+	__u8 tcp[SLUICE_TCP_HEADER_MAX] __attribute__((aligned(4))) = {};
+	__u16 *checksum = (__u16 *)&tcp[TCP_CHECKSUM_OFFSET];
+	__u16 old = 0, new = sluice_be16(mss);
+	__u64 size = room < sizeof(tcp) ? room : sizeof(tcp);
+	__u32 at;
+
+	sluice_pin(size);
+	if (size < SLUICE_TCP_HEADER || size > sizeof(tcp) ||
+	    bpf_xdp_load_bytes(ctx, offset, tcp, size))
+		return 0;
+	at = sluice_mss_to_clamp(tcp, size, mss);
+	if (!at || bpf_xdp_load_bytes(ctx, offset + at, &old, sizeof(old)) ||
+	    bpf_xdp_store_bytes(ctx, offset + at, &new, sizeof(new)))
+		return 0;
+
+	/* RFC 1624. At an odd offset, the value's octets count the other way round. */
+	if (at & 1) {
+		old = __builtin_bswap16(old);
+		new = __builtin_bswap16(new);
+	}
+	*checksum = ~checksum_fold((__u64)(__u16) ~*checksum + (__u16)~old + new);
+	return bpf_xdp_store_bytes(ctx, offset + TCP_CHECKSUM_OFFSET, checksum, sizeof(*checksum));
+}
+
+SLUICE_INLINE void tunnel_headers_write(struct sluice_udp *udp, const struct sluice_packet *packet,
+					const struct sluice_verdict *verdict)
+{
+	struct sluice_gtpu *gtpu = (void *)(udp + 1);
+
+	udp->source = sluice_be16(sluice_source_port(packet));
+	udp->destination = sluice_be16(SLUICE_GTPU_PORT);
+	udp->length = sluice_be16(TUNNEL_HEADERS + packet->length);
+	udp->checksum = 0;
+	gtpu->flags = SLUICE_GTPU_FLAGS;
+	gtpu->type = SLUICE_GTPU_G_PDU;
+	gtpu->length = sluice_be16(packet->length);
+	gtpu->teid = sluice_be32(verdict->peer_teid);
+}
+
+/* Both leave the MAC addresses to the caller, and give the outer packet's length or 0. */
+SLUICE_INLINE __u32 encapsulate_ipv4(struct xdp_md *ctx, const struct sluice_packet *packet,
+				     const struct sluice_verdict *verdict, __u32 peer)
+{
+	__u32 length = sizeof(struct sluice_ipv4) + TUNNEL_HEADERS + packet->length;
+	__u16 id = 0, fragment = sluice_be16(SLUICE_IPV4_DONT_FRAGMENT);
+	__u16 first = sluice_be16(0x4500 | verdict->dscp << 2);
+	__u32 source = config.access_ipv4;
+	struct ethernet *ethernet;
+	struct sluice_ipv4 *ip;
+
+	if (length > UNFRAGMENTED_MAX) {
+		id = bpf_get_prandom_u32();
+		fragment = 0;
+	}
+	if (bpf_xdp_adjust_head(ctx, -(int)(sizeof(*ip) + TUNNEL_HEADERS)))
+		return 0;
+	ethernet = frame_start(ctx);
+	ip = (void *)ethernet + ETH_HEADER;
+	if ((void *)(ip + 1) + TUNNEL_HEADERS > frame_end(ctx))
+		return 0;
+
+	ethernet->type = sluice_be16(ETH_IPV4);
+	*(__u16 *)ip = first;
+	ip->length = sluice_be16(length);
+	ip->id = id;
+	ip->fragment = fragment;
+	ip->ttl = OUTER_HOP_LIMIT;
+	ip->protocol = SLUICE_IP_UDP;
+	ip->source = source;
+	ip->destination = peer;
+	ip->checksum = ~checksum_fold((__u64)source + peer + first + sluice_be16(length) + id +
+				      fragment + sluice_be16(OUTER_HOP_LIMIT << 8 | SLUICE_IP_UDP));
+	tunnel_headers_write((void *)(ip + 1), packet, verdict);
+	return length;
+}
+
+/* IPv6 does not let UDP go without a checksum (RFC 8200 8.1). */
+SLUICE_OUTLINE int encapsulate_ipv6(struct xdp_md *ctx, const struct sluice_packet *packet,
+				    const struct sluice_verdict *verdict,
+				    const union sluice_address *peer)
+{
+	union sluice_address source = { .halves = { config.access_ipv6.halves[0],
+						    config.access_ipv6.halves[1] } };
+	struct ethernet *ethernet;
+	struct sluice_ipv6 *ip;
+	struct sluice_udp *udp;
+	__u32 length;
+	__u16 checksum;
+	int sum;
+
+	if (!packet || !verdict || !peer ||
+	    bpf_xdp_adjust_head(ctx, -(int)(sizeof(*ip) + TUNNEL_HEADERS)))
+		return 0;
+	length = TUNNEL_HEADERS + packet->length;
+	ethernet = frame_start(ctx);
+	ip = (void *)ethernet + ETH_HEADER;
+	udp = (void *)(ip + 1);
+	if ((void *)udp + TUNNEL_HEADERS > frame_end(ctx))
+		return 0;
+
+	ethernet->type = sluice_be16(ETH_IPV6);
+	ip->version_class_label = sluice_be32(6 << 28 | verdict->dscp << 22);
+	ip->length = sluice_be16(length);
+	ip->next = SLUICE_IP_UDP;
+	ip->hop_limit = OUTER_HOP_LIMIT;
+	__builtin_memcpy(ip->source, &source, sizeof(source));
+	__builtin_memcpy(ip->destination, peer, sizeof(*peer));
+	tunnel_headers_write(udp, packet, verdict);
+
+	sum = checksum_frame(ctx, ETH_HEADER + sizeof(*ip), length);
+	checksum = ~checksum_fold(checksum_address(&source) + checksum_address(peer) + sum +
+				  sluice_be16(length + SLUICE_IP_UDP));
+	udp->checksum = checksum ?: 0xffff;
+	return sum < 0 ? 0 : sizeof(*ip) + length;
+}
+
+#endif

@@ -1,0 +1,224 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Finds sessions by address and next hops for packets, and sends frames on their way. */
+#ifndef SLUICE_BPF_ROUTE_H
+#define SLUICE_BPF_ROUTE_H
+
+#include "frame.h"
+
+#define AF_INET 2
+#define AF_INET6 10
+
+SLUICE_INLINE const struct sluice_xdp_routes *routes_in_use(void)
+{
+	return &state.routes[sluice_load(state.routes_in_use) & 1];
+}
+
+SLUICE_INLINE bool mirror_is_fresh(const struct sluice_env *env)
+{
+	return env->now_ns < sluice_load(state.mirror_until_ns);
+}
+
+/* The same walk as sluice_trie_find(), verified once for each table rather than for each path. */
+#define DEFINE_IPV6_FIND(name, table, node_count)                                                 \
+	SLUICE_OUTLINE int name(const union sluice_address *address)                              \
+	{                                                                                         \
+		const __auto_type in = table;                                                     \
+		return address ?                                                                  \
+			       sluice_trie_find_ipv6(&in->trie, in->nodes, node_count, address) : \
+			       0;                                                                 \
+	}
+
+SLUICE_INLINE const struct sluice_xdp_allowed *allowed_in_use(void)
+{
+	return &state.allowed[sluice_load(state.allowed_in_use) & 1];
+}
+
+DEFINE_IPV6_FIND(pool_find_ipv6, &state.pools, SLUICE_XDP_SMALL_NODES)
+DEFINE_IPV6_FIND(refused_find_ipv6, allowed_in_use(), SLUICE_XDP_SMALL_NODES)
+
+SLUICE_OUTLINE int route_find_ipv6(const struct sluice_xdp_routes *routes,
+				   const union sluice_address *address)
+{
+	if (!routes || !address)
+		return SLUICE_XDP_ASK_FIB;
+	return sluice_trie_find_ipv6(&routes->trie, routes->nodes, SLUICE_XDP_ROUTE_NODES, address);
+}
+
+/* The index of the pool that holds the packet's local address, plus one; or 0. */
+SLUICE_INLINE __u32 pool_find(const struct sluice_packet *packet)
+{
+	if (packet->flags & SLUICE_PACKET_IPV6)
+		return pool_find_ipv6(&packet->local);
+	return sluice_trie_find_ipv4(&state.pools.trie, state.pools.nodes, SLUICE_XDP_SMALL_NODES,
+				     packet->local.words[3]);
+}
+
+SLUICE_INLINE struct sluice_session *session_find(const struct sluice_packet *packet, __u32 found)
+{
+	const struct sluice_xdp_pool *pool = &state.pools.pools[(found - 1) % SLUICE_XDP_POOLS];
+	bool ipv6 = packet->flags & SLUICE_PACKET_IPV6;
+	__u64 number =
+		ipv6 ? sluice_address_half(&packet->local, 0) : sluice_be32(packet->local.words[3]);
+	struct sluice_session *session;
+	struct sluice_xdp_guest guest;
+	__u32 *slot;
+
+	session = element(&sessions, sluice_xdp_home(pool, config.settings.slots, number));
+	if (sluice_likely(session && sluice_owns(session, packet)))
+		return session;
+
+	guest.address = packet->local;
+	if (ipv6)
+		guest.address.halves[1] = 0;
+	slot = bpf_map_lookup_elem(&guests, &guest);
+	return slot ? element(&sessions, *slot) : NULL;
+}
+
+SLUICE_INLINE bool takes_frames(__u32 ifindex)
+{
+	int i;
+
+	for (i = 0; i < SLUICE_XDP_INTERFACES && config.ifindexes[i]; i++)
+		if (config.ifindexes[i] == ifindex)
+			return true;
+	return false;
+}
+
+/*
+ * Asks the kernel as if a packet of @length had come in by our device. hop->ifindex stays 0 if
+ * only the stack can send it, and hop->mtu is the route's if @length exceeds that. Gives an enum
+ * sluice_reach; the kernel does not tell an address of its own from one without a route.
+ */
+SLUICE_OUTLINE int fib_ask(struct xdp_md *ctx, const union sluice_address *source,
+			   const union sluice_address *destination, __u32 length,
+			   struct sluice_xdp_hop *hop)
+{
+	struct bpf_fib_lookup fib;
+	int attempt, result = 0;
+
+	if (!source || !destination || !hop)
+		return SLUICE_REACH_NOWHERE;
+	hop->ifindex = 0;
+	hop->mtu = ~0U;
+
+	/* A packet that is too big gets no interface, so it takes a second question. */
+	for (attempt = 0; attempt < 2; attempt++) {
+		__builtin_memset(&fib, 0, sizeof(fib));
+		fib.ifindex = config.device_ifindex;
+		fib.tot_len = attempt ? 0 : length;
+		if (sluice_address_is_ipv4(destination)) {
+			fib.family = AF_INET;
+			fib.ipv4_src = source->words[3];
+			fib.ipv4_dst = destination->words[3];
+		} else {
+			fib.family = AF_INET6;
+			__builtin_memcpy(fib.ipv6_src, source, sizeof(*source));
+			__builtin_memcpy(fib.ipv6_dst, destination, sizeof(*destination));
+		}
+		result = bpf_fib_lookup(ctx, &fib, sizeof(fib), 0);
+		if (result != BPF_FIB_LKUP_RET_FRAG_NEEDED)
+			break;
+		hop->mtu = fib.mtu_result;
+	}
+
+	switch (result) {
+	case BPF_FIB_LKUP_RET_SUCCESS:
+		__builtin_memcpy(hop->macs, fib.dmac, sizeof(fib.dmac));
+		__builtin_memcpy((__u8 *)hop->macs + sizeof(fib.dmac), fib.smac, sizeof(fib.smac));
+		if (takes_frames(fib.ifindex))
+			hop->ifindex = fib.ifindex;
+		break;
+	case BPF_FIB_LKUP_RET_NO_NEIGH:
+	case BPF_FIB_LKUP_RET_UNSUPP_LWT:
+		break;
+	case BPF_FIB_LKUP_RET_NOT_FWDED:
+		return SLUICE_REACH_HOST;
+	default:
+		return SLUICE_REACH_NOWHERE;
+	}
+	return fib.ifindex == config.access_ifindex && !config.access_is_sgi ? SLUICE_REACH_ACCESS :
+									       SLUICE_REACH_PDN;
+}
+
+/* Gives the enum sluice_reach of an uplink packet, and its next hop. */
+SLUICE_INLINE __u32 route_uplink(struct xdp_md *ctx, const struct sluice_env *env,
+				 const struct sluice_packet *packet, struct sluice_xdp_hop *hop)
+{
+	const struct sluice_xdp_routes *routes = routes_in_use();
+	__u32 found, reach;
+
+	if (packet->flags & SLUICE_PACKET_IPV6)
+		found = route_find_ipv6(routes, &packet->remote);
+	else
+		found = sluice_trie_find_ipv4(&routes->trie, routes->nodes, SLUICE_XDP_ROUTE_NODES,
+					      packet->remote.words[3]);
+
+	if (sluice_unlikely(found > SLUICE_XDP_ASK_FIB)) {
+		*hop = (struct sluice_xdp_hop){ .mtu = ~0U };
+		return found - SLUICE_XDP_ASK_FIB;
+	}
+	if (sluice_likely(found != SLUICE_XDP_ASK_FIB && mirror_is_fresh(env))) {
+		sluice_pin(found);
+		*hop = routes->hops[found & (SLUICE_XDP_HOPS - 1)];
+		return SLUICE_REACH_PDN;
+	}
+
+	reach = fib_ask(ctx, &packet->local, &packet->remote, packet->length, hop);
+	/* A fresh mirror has all of the host's addresses, and this is none of them. */
+	return reach == SLUICE_REACH_HOST && mirror_is_fresh(env) ? SLUICE_REACH_NOWHERE : reach;
+}
+
+SLUICE_INLINE int send_direct(struct xdp_md *ctx, const struct sluice_xdp_hop *hop)
+{
+	__u32 *macs = frame_start(ctx);
+
+	if ((void *)(macs + 3) > frame_end(ctx))
+		return XDP_DROP;
+	macs[0] = hop->macs[0];
+	macs[1] = hop->macs[1];
+	macs[2] = hop->macs[2];
+	return bpf_redirect(hop->ifindex, 0);
+}
+
+/* Hands a packet that has been judged to the stack, as if it had come in by our device. */
+SLUICE_OUTLINE int send_to_stack(struct xdp_md *ctx)
+{
+	__u8 *macs = frame_start(ctx);
+	int i;
+
+	if ((void *)macs + ETH_HEADER > frame_end(ctx))
+		return XDP_DROP;
+	for (i = 0; i < 6; i++)
+		macs[i] = macs[6 + i] = config.device_mac[i];
+	macs[11] ^= 1;
+	if (ctx->ingress_ifindex == config.inner_ifindex)
+		return XDP_TX;
+	return bpf_redirect(config.inner_ifindex, 0);
+}
+
+/* For an outer packet of @length that the mirror has no answer for, or that is too big. */
+SLUICE_OUTLINE int send_to_peer_slowly(struct xdp_md *ctx, const union sluice_address *peer,
+				       __u32 length)
+{
+	union sluice_address source = { .halves = { config.access_ipv6.halves[0],
+						    config.access_ipv6.halves[1] } };
+	struct sluice_xdp_hop hop = {};
+	struct ethernet *ethernet;
+
+	if (!peer)
+		return XDP_DROP;
+	if (sluice_address_is_ipv4(peer))
+		sluice_address_from_ipv4(&source, config.access_ipv4);
+	fib_ask(ctx, &source, peer, length, &hop);
+	if (hop.ifindex && length <= hop.mtu && ctx->ingress_ifindex != config.inner_ifindex)
+		return send_direct(ctx, &hop);
+
+	/* The stack splits IPv4 as it forwards it, but IPv6 only for a socket. */
+	ethernet = frame_start(ctx);
+	if (length > hop.mtu && !sluice_address_is_ipv4(peer) &&
+	    (void *)ethernet + ETH_HEADER <= frame_end(ctx))
+		ethernet->type = sluice_be16(SLUICE_XDP_ETH_TOO_BIG);
+	return send_to_stack(ctx);
+}
+
+#endif

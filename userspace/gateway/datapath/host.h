@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* What either backend asks of the host's network stack. A bool function logs why it fails. */
+#ifndef SLUICE_GATEWAY_HOST_H
+#define SLUICE_GATEWAY_HOST_H
+
+#include <net/ethernet.h>
+
+#include "gateway/datapath/backend.h"
+
+/* The alias of the devices that we make, by which the next start knows them for its own. */
+#define HOST_DEVICE_ALIAS "Sluice"
+
+struct host_link {
+	uint32_t ifindex;
+	uint32_t mtu;
+	uint8_t mac[ETH_ALEN];
+	bool ethernet, running, ours;
+	bool is_virtual; /* it has a kind, as veth, bridge and vlan do */
+};
+
+/* Both give 0 or a negative errno. */
+int host_link_read(const char *name, struct host_link *link);
+int host_link_delete(uint32_t ifindex);
+
+/* Sets net.FAMILY.conf.INTERFACE.KEY. */
+bool host_sysctl(const char *family, const char *interface, const char *key, int value);
+/* Names the privilege, interface or address that is missing. */
+bool host_check(const struct backend_config *config);
+/* Removes the device that a killed daemon left; refuses to touch one that is not ours. */
+bool host_clear_device(const char *name);
+/* Marks config->device as ours, brings it up, routes the pools to it and turns forwarding on. */
+bool host_route_pools(const struct backend_config *config);
+
+#endif

@@ -1,0 +1,189 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Policies and peers, which sessions share. Each goes a grace period after its last user did. */
+#include "gateway/datapath/sharing.h"
+
+#include <string.h>
+
+#include "gateway/datapath/arena.h"
+#include "gateway/datapath/datapath.h"
+#include "lib/log.h"
+
+struct policy {
+	uint32_t users, number, hash;
+	struct sluice_policy value;
+	const struct sluice_rule *rules;
+};
+
+struct peer {
+	struct address address;
+	uint32_t users;
+};
+
+static struct {
+	GHashTable *policies, *peers;
+	struct arena policy_numbers, peer_numbers;
+	struct peer *peer_table;
+} shared;
+
+static uint32_t hash_words(uint64_t hash, const void *data, size_t size)
+{
+	for (size_t i = 0; i < size / sizeof(__u64); i++) {
+		hash = (hash ^ ((const __u64 *)data)[i]) * 0x9e3779b97f4a7c15ULL;
+		hash ^= hash >> 32;
+	}
+	return hash;
+}
+
+static size_t rules_size(const struct policy *policy)
+{
+	return policy->value.rule_count * sizeof(*policy->rules);
+}
+
+static guint policy_hash(const void *policy)
+{
+	return ((const struct policy *)policy)->hash;
+}
+
+static gboolean policy_equal(const void *a, const void *b)
+{
+	const struct policy *first = a, *second = b;
+
+	return !memcmp(&first->value, &second->value, sizeof(first->value)) &&
+	       (!rules_size(first) || !memcmp(first->rules, second->rules, rules_size(first)));
+}
+
+static struct policy *policy_add(const struct policy *wanted)
+{
+	uint32_t number = arena_take(&shared.policy_numbers, 1);
+	struct policy *policy;
+
+	if (!number)
+		return NULL;
+	if (datapath_call(policy_set, number, &wanted->value, wanted->rules)) {
+		arena_give(&shared.policy_numbers, number, 1);
+		return NULL;
+	}
+
+	policy = g_memdup2(wanted, sizeof(*wanted));
+	policy->rules = g_memdup2(wanted->rules, rules_size(wanted));
+	policy->number = number;
+	for (int i = 0; i < policy->value.rule_count; i++)
+		shared.peer_table[policy->rules[i].peer].users++;
+	g_hash_table_add(shared.policies, policy);
+	return policy;
+}
+
+struct policy *policy_get(const struct sluice_policy *value, const struct sluice_rule *rules)
+{
+	struct policy wanted = { .value = *value, .rules = rules }, *policy;
+
+	wanted.hash = hash_words(hash_words(0, value, sizeof(*value)), rules, rules_size(&wanted));
+	policy = g_hash_table_lookup(shared.policies, &wanted) ?: policy_add(&wanted);
+	if (policy)
+		policy->users++;
+	return policy;
+}
+
+static void policy_free(void *argument)
+{
+	struct policy *policy = argument;
+
+	datapath_call(policy_delete, policy->number);
+	arena_give(&shared.policy_numbers, policy->number, 1);
+	for (int i = 0; i < policy->value.rule_count; i++)
+		peer_number_put(policy->rules[i].peer);
+	g_free((void *)policy->rules);
+	g_free(policy);
+}
+
+void policy_put(struct policy *policy)
+{
+	if (!policy || --policy->users)
+		return;
+	g_hash_table_remove(shared.policies, policy);
+	datapath_after_grace(policy_free, policy);
+}
+
+uint32_t policy_number(const struct policy *policy)
+{
+	return policy->number;
+}
+
+const struct sluice_policy *policy_value(const struct policy *policy)
+{
+	return &policy->value;
+}
+
+const struct sluice_rule *policy_rules(const struct policy *policy)
+{
+	return policy->rules;
+}
+
+uint16_t peer_number_get(const struct address *address)
+{
+	struct peer *peer = g_hash_table_lookup(shared.peers, address);
+	uint32_t number;
+
+	if (!address_is_set(address))
+		return 0;
+	if (peer) {
+		peer->users++;
+		return peer - shared.peer_table;
+	}
+
+	number = arena_take(&shared.peer_numbers, 1);
+	if (!number) {
+		log_limited("no room for the peer %s: the limit is %u", address_text(address).text,
+			    SLUICE_PEERS_MAX - 1);
+		return 0;
+	}
+	if (datapath_call(peer_set, number, address)) {
+		arena_give(&shared.peer_numbers, number, 1);
+		return 0;
+	}
+	shared.peer_table[number] = (struct peer){ *address, 1 };
+	g_hash_table_add(shared.peers, &shared.peer_table[number]);
+	return number;
+}
+
+static void peer_free(void *argument)
+{
+	uint32_t number = (struct peer *)argument - shared.peer_table;
+
+	datapath_call(peer_set, number, NULL);
+	arena_give(&shared.peer_numbers, number, 1);
+}
+
+void peer_number_put(uint16_t number)
+{
+	struct peer *peer = &shared.peer_table[number];
+
+	if (!number || --peer->users)
+		return;
+	g_hash_table_remove(shared.peers, peer);
+	datapath_after_grace(peer_free, peer);
+}
+
+const struct address *peer_number_address(uint16_t number)
+{
+	return &shared.peer_table[number].address;
+}
+
+void sharing_open(uint32_t policies)
+{
+	shared.policies = g_hash_table_new(policy_hash, policy_equal);
+	/* The address is a peer's first member. */
+	shared.peers = g_hash_table_new(address_hash, address_key_equal);
+	shared.peer_table = g_new0(struct peer, SLUICE_PEERS_MAX);
+	arena_init(&shared.policy_numbers, policies + 1);
+	arena_init(&shared.peer_numbers, SLUICE_PEERS_MAX);
+}
+
+void sharing_close(void)
+{
+	g_hash_table_unref(shared.policies);
+	g_hash_table_unref(shared.peers);
+	g_free(shared.peer_table);
+	arena_destroy(&shared.policy_numbers);
+	arena_destroy(&shared.peer_numbers);
+}
