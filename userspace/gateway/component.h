@@ -38,8 +38,7 @@ struct component {
 	void (*established)(struct session *session);
 	/* @what is a set of enum session_change, and already in force. Only once established. */
 	void (*changed)(struct session *session, unsigned int what);
-	/* After CHANGE_DATA_OFF or session_settle(): no packet from before is still being counted.
-	 */
+	/* Once for each CHANGE_DATA_OFF or session_settle(): no earlier packet is being counted. */
 	void (*settled)(struct session *session);
 	/* No new packet crosses, and it cannot be looked up. For each session ever created. */
 	void (*stopped)(struct session *session);
@@ -61,7 +60,7 @@ struct component {
 	/* The rule has been removed. */
 	void (*rule_failed)(struct session *session, const struct rule *rule,
 			    enum rule_failure why);
-	/* The rule's dedicated bearer now carries it. */
+	/* The rule's bearer now carries it. */
 	void (*rule_active)(struct session *session, const struct rule *rule);
 	/* The UE's operator containers, or any other that access does not know, in @pco. */
 	void (*containers)(struct session *session, struct octets pco, bool extended);
@@ -71,6 +70,8 @@ struct component {
 	 */
 	bool (*qos_requested)(struct session *session, const struct gtp_qos *qos,
 			      const uint64_t ambr[2]);
+	/* The peer has refused what session_set_qos() asked for. */
+	void (*qos_refused)(struct session *session);
 };
 
 /* A part adds itself with REGISTRY_ADD(components, its_component). */

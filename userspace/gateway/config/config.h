@@ -11,7 +11,7 @@
 
 #define NAME_SIZE 64
 #define IMSI_SIZE 16
-#define APNS_MAX 1024
+#define APNS_MAX 256
 #define APN_SERVERS_MAX 8
 #define FACTS_MAX 64
 
@@ -100,7 +100,7 @@ struct gateway_config {
 	char datapath[NAME_SIZE];
 	char device[IF_NAMESIZE];
 	bool generic_xdp;
-	uint32_t max_sessions, max_flows;
+	uint32_t max_sessions, max_meters, max_flows;
 
 	char access_interface[IF_NAMESIZE];
 	struct address access_ipv4, access_ipv6; /* either may be unset */
@@ -108,7 +108,11 @@ struct gateway_config {
 
 	struct service services[SLUICE_SERVICES_MAX];
 	struct fact facts[FACTS_MAX];
-	GArray *matches; /* of struct sluice_match */
+	GArray *matches;                 /* of struct sluice_match */
+	uint64_t defined, metered;       /* the services that there are, and those with a key */
+	uint64_t media;                  /* those that SDP may announce flows of */
+	uint64_t bearer_facts;           /* the facts that are FACT_RULE or FACT_QCI */
+	uint8_t next_service, next_fact; /* numbers go round, so that a freed one rests */
 	uint32_t probation_packets, probation_flows;
 	uint8_t dscp_of_qci[256];
 

@@ -53,6 +53,7 @@ enum session_change {
 	CHANGE_PLMN = 1 << 5,
 	CHANGE_LOCATION = 1 << 6,
 	CHANGE_TIME_ZONE = 1 << 7,
+	CHANGE_RULES = 1 << 8, /* one was installed or removed */
 };
 
 struct ue {
@@ -85,7 +86,6 @@ struct bearer {
 	uint8_t number; /* see sluice_teid_bearer() */
 	uint8_t state;  /* enum bearer_state */
 	bool by_ue;     /* a secondary PDP context: its filters are the UE's own */
-	uint16_t peer;  /* the datapath's number for tunnel.address */
 };
 
 /* A PCC rule. Without filters it matches every packet, and cannot have a dedicated bearer. */
@@ -102,8 +102,9 @@ struct rule {
 		qos; /* QCI 0: the default bearer; priority 0: its ARP. The MBR is the rule's */
 	struct charging_key key;
 
-	uint8_t bearer; /* set by the model: its bearer's number */
-	bool carried;   /* set by the model: the peer has accepted its filters and QoS */
+	uint8_t bearer;         /* set by the model: its bearer's number */
+	bool carried;           /* set by the model: the peer has accepted its filters and QoS */
+	uint8_t meter, policer; /* set by the model: its cells */
 };
 
 enum rule_failure {
@@ -191,9 +192,11 @@ struct session {
 		struct session_cell *cells;
 		struct session_wishes *wishes;
 		struct policy *policy;
-		uint64_t binding;
-		uint8_t cell_count;
-		uint8_t admitted;
+		int64_t unbilled_correction[2]; /* what we sent, less probation that was billed */
+		uint16_t peer;    /* the datapath's number for the one in the binding */
+		uint16_t changes; /* that the parts have yet to hear of */
+		uint8_t cell_count, cells_announced;
+		uint8_t admitted; /* the number of parts that have */
 		uint8_t registration;
 		uint8_t last_bearer;
 	} private;
@@ -331,10 +334,20 @@ struct session_usage {
 void session_usage(const struct session *session, struct session_usage *usage);
 /* Sends a packet that we made to the UE, and counts it as not billed. */
 void session_send(struct session *session, const uint8_t *packet, size_t size);
+
+/* Services: publish.c, classify.c */
+
+/* The services that pass while data is off: the APN's, the operator's and the UE's own. */
+uint64_t session_exempt(const struct session *session);
+/* Whether @packet, with these inspected facts, is exempt, whatever the switch says now. */
+bool session_flow_is_exempt(const struct session *session, const struct sluice_packet *packet,
+			    uint64_t facts);
 /*
  * Gives inspection's finding, a set of facts, for the flow with @flow's remote address, protocol
- * and ports; it need not have begun. If that makes it exempt, its probation is billed.
+ * and ports; it need not have begun. If that makes it exempt, its probation is billed. With
+ * @watch, its packets go on coming up, as SLUICE_EVENT_WATCHED.
  */
-void session_judge_flow(struct session *session, const struct sluice_packet *flow, uint64_t facts);
+void session_judge_flow(struct session *session, const struct sluice_packet *flow, uint64_t facts,
+			bool watch);
 
 #endif
