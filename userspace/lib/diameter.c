@@ -196,7 +196,8 @@ static void end(struct diameter_incoming *request, GByteArray *answer)
 
 void diameter_reply(struct diameter_incoming *request, struct diameter_writer *answer)
 {
-	avp_for_each(proxy, request->message.body, AVP_PROXY_INFO) avp_put_copy(answer, proxy);
+	avp_for_each(proxy, request->message.body, AVP_PROXY_INFO)
+		avp_put_copy(answer, proxy);
 	end(request, diameter_writer_finish(answer));
 }
 
@@ -232,7 +233,8 @@ static void dispatch(struct diameter_incoming *request, struct diameter_peer *pe
 	static const struct diameter_avp no_session = { (const uint8_t *)"", 0,
 							AVP_SESSION_ID & AVP_ID_CODE, 0, true };
 	struct diameter_avp body = request->message.body, none = { 0 };
-	struct diameter_avp unknown = diameter_find_unknown(body);
+	struct diameter_faults faults = diameter_find_faults(body);
+	struct diameter_avp unknown = faults.unknown;
 
 	if (!peer || incoming_count > MAX_INCOMING) {
 		refuse(request, DIAMETER_TOO_BUSY, &diameter_too_busy, none);
@@ -240,6 +242,9 @@ static void dispatch(struct diameter_incoming *request, struct diameter_peer *pe
 		refuse(request, DIAMETER_UNABLE_TO_DELIVER, &diameter_bad_requests, none);
 	} else if (!avp_find(body, AVP_SESSION_ID).data) {
 		refuse(request, DIAMETER_MISSING_AVP, &diameter_bad_requests, no_session);
+	} else if (faults.broken.data) {
+		faults.broken.size = 0; /* its header is enough (RFC 6733 7.1.5) */
+		refuse(request, DIAMETER_INVALID_AVP_LENGTH, &diameter_bad_requests, faults.broken);
 	} else if (unknown.data) {
 		log_limited(
 			"Diameter peer %s: refusing a request with the unknown AVP %u of vendor %u",

@@ -109,6 +109,7 @@ uint64_t diameter_session_of(const struct diameter_message *message);
  * A route names the peer and, behind an agent, the host that serves a session. 0 is "any". The
  * numbers are this process's own: store a route as text.
  */
+const char *diameter_route_host(uint16_t route);
 const char *diameter_route_text(uint16_t route);
 uint16_t diameter_route_from_text(const char *text);
 

@@ -98,8 +98,7 @@ static GByteArray *addressed_request(const struct diameter_call *call,
 	if (home && home != peer && !g_ascii_strcasecmp(host, home->identity))
 		host = "";
 
-	avp_for_each(avp, request->body, AVP_ANY)
-	{
+	avp_for_each(avp, request->body, AVP_ANY) {
 		avp_put_copy(writer, avp);
 		if (!avp_is(avp, AVP_ORIGIN_REALM))
 			continue;
@@ -341,12 +340,13 @@ static bool belongs_to(const struct diameter_message *answer,
 static void take(struct diameter_call *call, struct diameter_peer *peer,
 		 const struct diameter_message *answer)
 {
-	struct diameter_avp unknown = diameter_find_unknown(answer->body);
+	struct diameter_faults faults = diameter_find_faults(answer->body);
+	struct diameter_avp unknown = faults.unknown;
 	uint32_t result = diameter_result(answer);
 
-	if (!belongs_to(answer, &call->request)) {
+	if (faults.broken.data || !belongs_to(answer, &call->request)) {
 		counter_increment(&diameter_bad_answers);
-		log_limited("Diameter peer %s answered for another command or session",
+		log_limited("Diameter peer %s: an answer is malformed, or for another request",
 			    peer->identity);
 		try_next_peer(call);
 		return;

@@ -69,29 +69,29 @@ void diameter_dictionary_free(void)
 	g_clear_pointer(&kinds, g_hash_table_unref);
 }
 
-static struct diameter_avp find_unknown(struct diameter_avp group, unsigned int depth)
+static void survey(struct diameter_avp group, unsigned int depth, bool mandatory,
+		   struct diameter_faults *faults)
 {
-	struct diameter_avp unknown = { 0 };
+	avp_for_each(avp, group, AVP_ANY) {
+		enum kind kind =
+			GPOINTER_TO_INT(g_hash_table_lookup(kinds, key_of(avp.vendor, avp.code)));
 
-	avp_for_each(avp, group, AVP_ANY)
-	{
-		enum kind kind;
-
-		if (!avp.mandatory || avp_is(avp, AVP_FAILED_AVP) || avp_is(avp, AVP_PROXY_INFO))
+		if (kind == UNKNOWN && mandatory && avp.mandatory && !faults->unknown.data)
+			faults->unknown = avp;
+		if (kind != GROUPED || depth == MAX_NESTING || avp_is(avp, AVP_FAILED_AVP) ||
+		    avp_is(avp, AVP_PROXY_INFO))
 			continue;
 
-		kind = GPOINTER_TO_INT(g_hash_table_lookup(kinds, key_of(avp.vendor, avp.code)));
-		if (kind == UNKNOWN)
-			return avp;
-		if (kind == GROUPED && depth < MAX_NESTING)
-			unknown = find_unknown(avp, depth + 1);
-		if (unknown.data)
-			break;
+		if (!avp_is_group(avp))
+			faults->broken = avp;
+		survey(avp, depth + 1, mandatory && avp.mandatory, faults);
 	}
-	return unknown;
 }
 
-struct diameter_avp diameter_find_unknown(struct diameter_avp group)
+struct diameter_faults diameter_find_faults(struct diameter_avp body)
 {
-	return find_unknown(group, 0);
+	struct diameter_faults faults = { 0 };
+
+	survey(body, 0, true, &faults);
+	return faults;
 }

@@ -186,6 +186,15 @@ struct diameter_writer *diameter_writer_new(uint8_t flags, uint32_t command, uin
 	return writer;
 }
 
+struct diameter_writer *diameter_writer_copy(const GByteArray *octets, uint8_t flags)
+{
+	struct diameter_writer *writer = g_new0(struct diameter_writer, 1);
+
+	writer->octets = g_byte_array_append(g_byte_array_new(), octets->data, octets->len);
+	writer->octets->data[4] |= flags;
+	return writer;
+}
+
 GByteArray *diameter_writer_finish(struct diameter_writer *writer)
 {
 	GByteArray *octets = writer->octets;

@@ -87,6 +87,8 @@ bool avp_text(struct diameter_avp avp, char *value, size_t size);
 
 /* A bare header. Programs start from diameter_request() or diameter_answer() instead. */
 struct diameter_writer *diameter_writer_new(uint8_t flags, uint32_t command, uint32_t application);
+/* Goes on from a finished message, with more @flags. */
+struct diameter_writer *diameter_writer_copy(const GByteArray *octets, uint8_t flags);
 /* Sets the message's length, frees @writer and returns its octets. */
 GByteArray *diameter_writer_finish(struct diameter_writer *writer);
 void diameter_writer_free(struct diameter_writer *writer);

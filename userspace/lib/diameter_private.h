@@ -45,7 +45,6 @@ void diameter_take_request(void *handle, const char *peer, const uint8_t *octets
 struct diameter_peer *diameter_peer_named(const char *identity);
 uint16_t diameter_route_of(struct diameter_peer *peer, const struct diameter_message *message);
 struct diameter_peer *diameter_route_peer(uint16_t route);
-const char *diameter_route_host(uint16_t route);
 void diameter_routes_free(void);
 
 /* diameter_call.c. @octets is NULL if freeDiameter could not deliver the request. */
@@ -69,7 +68,12 @@ void diameter_link_reply(void *handle, GByteArray *octets);
 /* diameter_dictionary.c */
 bool diameter_dictionary_load(void);
 void diameter_dictionary_free(void);
-/* The first AVP with the M bit that no dictionary has; absent if there is none. */
-struct diameter_avp diameter_find_unknown(struct diameter_avp group);
+
+struct diameter_faults {
+	struct diameter_avp unknown; /* it has the M bit, and is in no dictionary */
+	struct diameter_avp broken;  /* a group whose members do not fill it */
+};
+
+struct diameter_faults diameter_find_faults(struct diameter_avp body);
 
 #endif

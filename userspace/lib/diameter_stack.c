@@ -142,6 +142,16 @@ static bool add_endpoint(struct fd_list *list, struct address address)
 	return !fd_ep_add_merge(list, (sSA *)&name, size, EP_FL_CONF | EP_ACCEPTALL);
 }
 
+/* A peer whose thread begins after fd_core_start() would wait seconds before it connects. */
+static void wait_for_thread(const struct peer_info *info)
+{
+	struct peer_hdr *peer = NULL;
+
+	fd_peer_getbyid(info->pi_diamid, info->pi_diamidlen, 0, &peer);
+	while (peer && fd_peer_get_state(peer) == STATE_NEW)
+		usleep(100);
+}
+
 static bool add_peer(struct diameter_peer *peer)
 {
 	const struct diameter_peer_config *config = peer->config;
@@ -157,8 +167,11 @@ static bool add_peer(struct diameter_peer *peer)
 	};
 
 	fd_list_init(&info.pi_endpoints, NULL);
-	return add_endpoint(&info.pi_endpoints, config->address.address) &&
-	       !fd_peer_add(&info, "configuration", NULL, NULL);
+	if (!add_endpoint(&info.pi_endpoints, config->address.address) ||
+	    fd_peer_add(&info, "configuration", NULL, NULL))
+		return false;
+	wait_for_thread(&info);
+	return true;
 }
 
 /* Without a listener these are only what we advertise; freeDiameter insists on having one. */

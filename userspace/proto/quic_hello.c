@@ -245,16 +245,29 @@ static enum hello_result read_hello(struct octets start, char name[SERVER_NAME_S
 	return whole || start.size == QUIC_MAX_HELLO ? HELLO_NAMELESS : HELLO_INCOMPLETE;
 }
 
-enum hello_result quic_hello_add(struct quic_hello *hello, struct octets datagram,
-				 char name[SERVER_NAME_SIZE])
+static enum hello_result read_what_is_there(const struct quic_hello *hello,
+					    char name[SERVER_NAME_SIZE])
 {
-	struct reader reader = reader_of(datagram);
 	size_t size = 0;
-
-	while (reader.left && read_packet(hello, &reader))
-		continue;
 
 	while (size < QUIC_MAX_HELLO && hello->present[size / 8] & 1 << size % 8)
 		size++;
 	return read_hello((struct octets){ hello->octets, size }, name);
+}
+
+enum hello_result quic_hello_add(struct quic_hello *hello, struct octets datagram,
+				 char name[SERVER_NAME_SIZE])
+{
+	struct reader reader = reader_of(datagram);
+
+	while (reader.left && read_packet(hello, &reader))
+		continue;
+	return read_what_is_there(hello, name);
+}
+
+enum hello_result quic_hello_add_frames(struct quic_hello *hello, struct octets frames,
+					char name[SERVER_NAME_SIZE])
+{
+	read_frames(hello, frames);
+	return read_what_is_there(hello, name);
 }

@@ -30,5 +30,8 @@ bool quic_is_initial(struct octets datagram);
 /* Takes in one datagram from the client. */
 enum hello_result quic_hello_add(struct quic_hello *hello, struct octets datagram,
 				 char name[SERVER_NAME_SIZE]);
+/* The same for the frames of a packet that has been decrypted */
+enum hello_result quic_hello_add_frames(struct quic_hello *hello, struct octets frames,
+					char name[SERVER_NAME_SIZE]);
 
 #endif

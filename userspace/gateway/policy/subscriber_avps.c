@@ -3,20 +3,10 @@
 
 #define EQUIPMENT_IMEISV 0
 
-/* The identities of a GTPv2 ULI, in the order of its flags (TS 29.274 8.21) */
-enum identity {
-	CGI,
-	SAI,
-	RAI,
-	TAI,
-	ECGI,
-	IDENTITY_COUNT
-};
-
 /* Geographic location types (TS 29.061 16.4.7.2); those of CGI, SAI and RAI are 0 to 2. */
-#define LOCATION_TAI 128
-#define LOCATION_ECGI 129
-#define LOCATION_TAI_AND_ECGI 130
+#define TYPE_TAI 128
+#define TYPE_ECGI 129
+#define TYPE_TAI_AND_ECGI 130
 
 static void put_identifier(struct diameter_writer *writer, uint32_t type, const char *digits)
 {
@@ -44,30 +34,41 @@ void put_equipment(struct diameter_writer *writer, const struct session *session
 	avp_close(writer);
 }
 
-static void convert_location(struct octets uli, struct writer *value)
+struct octets location_find(const struct serving *serving, enum location_identity identity)
 {
-	static const uint8_t sizes[] = { [CGI] = 7, [SAI] = 7, [RAI] = 7, [TAI] = 5, [ECGI] = 7 };
-	struct octets found[IDENTITY_COUNT] = { 0 };
-	struct reader reader = reader_of(uli);
+	static const uint8_t sizes[] = { 7, 7, 7, 5, 7 };
+	struct reader reader =
+		reader_of((struct octets){ serving->location, serving->location_size });
 	uint8_t flags = read_number(&reader, 1);
 
-	for (int i = 0; i < IDENTITY_COUNT; i++)
+	if (serving->gtp_version == 1 || !(flags & 1 << identity))
+		return (struct octets){ 0 };
+	for (unsigned int i = 0; i < identity; i++)
 		if (flags & 1 << i)
-			found[i] = read_octets(&reader, sizes[i]);
+			read_octets(&reader, sizes[i]);
+	return read_octets(&reader, sizes[identity]);
+}
 
-	if (found[TAI].data || found[ECGI].data) {
-		if (found[TAI].data && found[ECGI].data)
-			write_number(value, LOCATION_TAI_AND_ECGI, 1);
-		else
-			write_number(value, found[TAI].data ? LOCATION_TAI : LOCATION_ECGI, 1);
-		write_octets(value, found[TAI].data, found[TAI].size);
-		write_octets(value, found[ECGI].data, found[ECGI].size);
-		return;
+static void convert_location(const struct serving *serving, struct writer *value)
+{
+	struct octets tai = location_find(serving, LOCATION_TAI);
+	struct octets ecgi = location_find(serving, LOCATION_ECGI);
+
+	if (tai.data || ecgi.data) {
+		write_number(value,
+			     !ecgi.data ? TYPE_TAI :
+			     !tai.data  ? TYPE_ECGI :
+					  TYPE_TAI_AND_ECGI,
+			     1);
+		write_octets(value, tai.data, tai.size);
+		write_octets(value, ecgi.data, ecgi.size);
 	}
-	for (int i = CGI; i <= RAI && !value->size; i++) {
-		if (found[i].data)
-			write_number(value, i, 1);
-		write_octets(value, found[i].data, found[i].size);
+	for (int type = LOCATION_CGI; type <= LOCATION_RAI && !value->size; type++) {
+		struct octets area = location_find(serving, type);
+
+		if (area.data)
+			write_number(value, type, 1);
+		write_octets(value, area.data, area.size);
 	}
 }
 
@@ -79,8 +80,7 @@ void put_location(struct diameter_writer *writer, const struct serving *serving)
 	if (serving->gtp_version == 1)
 		write_octets(&value, serving->location, serving->location_size);
 	else
-		convert_location((struct octets){ serving->location, serving->location_size },
-				 &value);
+		convert_location(serving, &value);
 	if (value.size)
 		avp_put_octets(writer, AVP_3GPP_USER_LOCATION_INFO, buffer, value.size);
 }

@@ -6,6 +6,17 @@
 #include "gateway/session/session.h"
 #include "lib/diameter_message.h"
 
+/* The identities of a GTPv2 ULI, in the order of its flags (TS 29.274 8.21) */
+enum location_identity {
+	LOCATION_CGI,
+	LOCATION_SAI,
+	LOCATION_RAI,
+	LOCATION_TAI,
+	LOCATION_ECGI
+};
+
+struct octets location_find(const struct serving *serving, enum location_identity identity);
+
 /* A Subscription-Id each for the IMSI and the MSISDN */
 void put_subscription(struct diameter_writer *writer, const struct session *session);
 /* User-Equipment-Info, with the IMEISV in digits */
