@@ -105,12 +105,17 @@ def test_a_switch_of_no_known_value_changes_nothing(sgw, value):
     (lambda request: request.without(gtp1.TEID_CONTROL), 202),
     (lambda request: request.without(gtp1.END_USER_ADDRESS), 202),
     (lambda request: request.without(gtp1.APN), 219),
-    (lambda request: request.replacing((gtp1.NSAPI, 0)), 201),
     (lambda request: request.replacing((gtp1.QOS, b"\0")), 201),
     (lambda request: request.replacing((gtp1.END_USER_ADDRESS, b"\xf0\x01")), 220),
     (lambda request: request.replacing((99, 0)), 193)])
 def test_a_bad_pdp_context_request_gets_its_cause(sgsn, change, cause):
     assert sgsn.ask(change(sgsn.context().create_request())).cause == cause
+
+
+def test_a_reserved_nsapi_is_served_as_any_other(sgsn):
+    context = sgsn.attach(ebi=0)
+    context.reaches(WEB)
+    context.delete()
 
 
 @pytest.mark.parametrize("datagram, counter", [

@@ -103,6 +103,16 @@ static void a_real_phones_solicitation_is_answered(void **state)
 	assert_true(check_ip_link(message.packet));
 }
 
+static void a_real_clients_discover_gets_an_offer(void **state)
+{
+	GArray *payloads = captured("app-dhcp.pcap", "dhcp.option.dhcp == 1");
+	struct octets offer =
+		answer("0.0.0.0", "255.255.255.255", 67, g_array_index(payloads, struct octets, 0));
+
+	assert_string_equal(dissect(0, &offer, 1, "dhcp.option.dhcp dhcp.ip.your"),
+			    "2;100.64.0.7;");
+}
+
 static void mutated_requests_keep_the_properties(void **state)
 {
 	mutate(check_ip_link, hex(ROUTER_SOLICITATION));
@@ -119,6 +129,7 @@ int main(void)
 		cmocka_unit_test(dhcpv4_leases_the_connections_address_and_no_other),
 		cmocka_unit_test(dhcp_towards_another_host_is_not_ours),
 		cmocka_unit_test(a_real_phones_solicitation_is_answered),
+		cmocka_unit_test(a_real_clients_discover_gets_an_offer),
 		cmocka_unit_test(mutated_requests_keep_the_properties),
 	};
 

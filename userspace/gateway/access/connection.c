@@ -116,7 +116,7 @@ enum narrowing connection_addresses(const struct session *session, uint8_t asked
 
 struct bearer *connection_bearer(struct session *session, struct gtp_number ebi)
 {
-	struct bearer *bearer = ebi_is_valid(ebi) ? bearer_by_ebi(session, ebi.value) : NULL;
+	struct bearer *bearer = ebi.present ? bearer_by_ebi(session, ebi.value) : NULL;
 
 	return bearer && bearer->state == BEARER_ACTIVE ? bearer : NULL;
 }

@@ -211,10 +211,9 @@ static uint8_t create_secondary(struct gn_request *request)
 	return GN_HANDLED;
 }
 
+/* NSAPIs below 5 are reserved, but software SGSNs use them and they do no harm. */
 uint8_t gn_create_context(struct gn_request *request)
 {
-	if (!ebi_is_valid(request->message.nsapi))
-		return GTP1_CAUSE_MANDATORY_IE_INCORRECT;
 	return request->message.linked_nsapi.present ? create_secondary(request) :
 						       create_primary(request);
 }

@@ -215,9 +215,14 @@ void path_note_recovery(enum protocol protocol, const struct address *address,
 		path->recovery = recovery;
 	} else if ((int8_t)(recovery.value - path->recovery.value) > 0) {
 		restarted(path, recovery);
+		/* An answer from before the restart would look like another one. */
+		g_clear_pointer(&path->echo, transaction_cancel);
+		schedule_echo(path);
 	} else if (recovery.value != path->recovery.value) {
-		if (!path->doubted.present || path->doubted.value != recovery.value)
+		if (!path->doubted.present || path->doubted.value != recovery.value) {
 			path->doubted_generation = ++path->generation;
+			g_clear_pointer(&path->echo, transaction_cancel);
+		}
 		path->doubted = recovery;
 		send_echo(path);
 	}
