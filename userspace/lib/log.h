@@ -31,9 +31,9 @@ void log_write(enum log_level level, struct log_limit *limit, const char *format
 #define log_debug(...) log_at(LOG_LEVEL_DEBUG, NULL, __VA_ARGS__)
 
 /* A warning that a peer can cause: each call site writes at most ten lines in five seconds. */
-#define log_limited(...)                                            \
-	do {                                                        \
-		static struct log_limit site_limit;                 \
+#define log_limited(...)                                             \
+	do {                                                         \
+		static struct log_limit site_limit;                  \
 		log_at(LOG_LEVEL_WARNING, &site_limit, __VA_ARGS__); \
 	} while (0)
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "lib/text.h"
 
-#include <stdbool.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define WORD_MAX 64
@@ -80,4 +80,32 @@ const char *text_nearest(const char *word, const char *const *names, size_t coun
 		}
 	}
 	return nearest;
+}
+
+bool text_is_printable(const char *text)
+{
+	while (g_ascii_isprint(*text))
+		text++;
+	return !*text;
+}
+
+bool text_equals_secret(const char *given, const char *secret)
+{
+	size_t length = strlen(secret);
+	size_t difference = strlen(given) ^ length;
+
+	for (size_t i = 0; given[i]; i++)
+		difference |= (unsigned char)(given[i] ^ secret[i % (length + 1)]);
+	return !difference;
+}
+
+struct text_token text_random_token(void)
+{
+	struct text_token token = { 0 };
+	unsigned char bits[16];
+
+	arc4random_buf(bits, sizeof(bits));
+	for (size_t i = 0; i < 2 * sizeof(bits); i++)
+		token.text[i] = "0123456789abcdef"[(bits[i / 2] >> (i % 2 * 4)) & 0xf];
+	return token;
 }

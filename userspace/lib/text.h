@@ -4,6 +4,7 @@
 #define SLUICE_LIB_TEXT_H
 
 #include <glib.h>
+#include <stdbool.h>
 #include <stddef.h>
 
 /* Appends @text with control characters, and octets that are not UTF-8, written as \xNN. */
@@ -11,5 +12,17 @@ void text_append_escaped(GString *out, const char *text);
 
 /* The one of @names that @word is probably a misspelling of, or NULL. */
 const char *text_nearest(const char *word, const char *const *names, size_t count);
+
+/* Whether @text is one line of printable ASCII, and so can stand in any protocol's header. */
+bool text_is_printable(const char *text);
+/* Compares in a time that does not depend on where the two differ. */
+bool text_equals_secret(const char *given, const char *secret);
+
+/* 128 bits that nobody can guess, in hexadecimal */
+struct text_token {
+	char text[33];
+};
+
+struct text_token text_random_token(void);
 
 #endif

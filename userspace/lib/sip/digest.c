@@ -1,0 +1,152 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include "lib/sip/digest.h"
+
+#include <inttypes.h>
+#include <sofia-sip/auth_digest.h>
+#include <string.h>
+
+#include "lib/text.h"
+
+#define NONCE_LIFETIME_MS 300000
+#define USED_NONCES_MAX 200000
+#define SEAL_DIGITS 32
+
+struct used_nonce {
+	uint64_t issued_ms;
+	uint64_t count;
+	char text[];
+};
+
+struct digest {
+	struct text_token secret;
+	uint64_t serial;
+	GHashTable *used;
+	GQueue by_first_use;
+	uint64_t forgotten_ms; /* no nonce this old can be told from a replay */
+};
+
+struct digest *digest_new(void)
+{
+	struct digest *digest = g_new0(struct digest, 1);
+
+	digest->secret = text_random_token();
+	digest->used = g_hash_table_new_full(g_str_hash, g_str_equal, NULL, g_free);
+	return digest;
+}
+
+void digest_free(struct digest *digest)
+{
+	if (!digest)
+		return;
+
+	g_queue_clear(&digest->by_first_use);
+	g_hash_table_destroy(digest->used);
+	g_free(digest);
+}
+
+static char *make_nonce(const struct digest *digest, uint64_t issued_ms, uint64_t serial)
+{
+	g_autofree char *facts = g_strdup_printf("%" PRIx64 ".%" PRIx64 ".", issued_ms, serial);
+	g_autofree char *seal =
+		g_compute_hmac_for_string(G_CHECKSUM_SHA256, (const uint8_t *)digest->secret.text,
+					  sizeof(digest->secret.text), facts, -1);
+
+	return g_strdup_printf("%s%.*s", facts, SEAL_DIGITS, seal);
+}
+
+char *digest_challenge(struct digest *digest, const char *realm, bool stale, uint64_t now_ms)
+{
+	g_autofree char *nonce = make_nonce(digest, now_ms, digest->serial++);
+
+	return g_strdup_printf("Digest realm=\"%s\", nonce=\"%s\", algorithm=MD5, qop=\"auth\"%s",
+			       realm, nonce, stale ? ", stale=true" : "");
+}
+
+static void forget_old_nonces(struct digest *digest, uint64_t now_ms)
+{
+	struct used_nonce *oldest;
+
+	while ((oldest = g_queue_peek_head(&digest->by_first_use)) &&
+	       (oldest->issued_ms + NONCE_LIFETIME_MS < now_ms ||
+		digest->by_first_use.length >= USED_NONCES_MAX)) {
+		digest->forgotten_ms = MAX(digest->forgotten_ms, oldest->issued_ms);
+		g_queue_pop_head(&digest->by_first_use);
+		g_hash_table_remove(digest->used, oldest->text);
+	}
+}
+
+static bool use_nonce(struct digest *digest, const char *nonce, uint64_t count, uint64_t now_ms)
+{
+	g_autofree char *genuine = NULL;
+	struct used_nonce *used;
+	uint64_t issued_ms;
+	char *rest;
+
+	issued_ms = g_ascii_strtoull(nonce, &rest, 16);
+	genuine = make_nonce(digest, issued_ms, *rest ? g_ascii_strtoull(rest + 1, NULL, 16) : 0);
+	if (!text_equals_secret(nonce, genuine) || issued_ms + NONCE_LIFETIME_MS < now_ms)
+		return false;
+
+	forget_old_nonces(digest, now_ms);
+	used = g_hash_table_lookup(digest->used, nonce);
+	if (used ? count <= used->count : issued_ms <= digest->forgotten_ms)
+		return false;
+
+	if (!used) {
+		used = g_malloc(sizeof(*used) + strlen(nonce) + 1);
+		used->issued_ms = issued_ms;
+		memcpy(used->text, nonce, strlen(nonce) + 1);
+		g_hash_table_insert(digest->used, used->text, used);
+		g_queue_push_tail(&digest->by_first_use, used);
+	}
+	used->count = count;
+	return true;
+}
+
+static enum digest_result verify(struct digest *digest, const struct digest_query *query,
+				 auth_response_t *given)
+{
+	const char *password = query->password_of(given->ar_username);
+	auth_hexmd5_t secret, expected;
+	uint64_t count = UINT64_MAX; /* without qop no count is signed, so a nonce serves once */
+
+	if (!given->ar_nonce || !given->ar_uri || !given->ar_response)
+		return DIGEST_WRONG;
+
+	if (given->ar_qop) {
+		if (g_ascii_strcasecmp(given->ar_qop, "auth") || !given->ar_nc || !given->ar_cnonce)
+			return DIGEST_WRONG;
+		count = g_ascii_strtoull(given->ar_nc, NULL, 16);
+	}
+
+	auth_digest_ha1(secret, given->ar_username, query->realm, password ?: "");
+	auth_digest_response(given, expected, secret, query->method, NULL, 0);
+	if (!text_equals_secret(given->ar_response, expected) || !password)
+		return DIGEST_WRONG;
+	return use_nonce(digest, given->ar_nonce, count, query->now_ms) ? DIGEST_VALID :
+									  DIGEST_STALE;
+}
+
+enum digest_result digest_check(struct digest *digest, const struct digest_query *query,
+				char **name)
+{
+	enum digest_result result = DIGEST_ABSENT;
+	su_home_t *home = su_home_new(sizeof(*home));
+
+	for (const sip_authorization_t *header = query->credentials; header;
+	     header = header->au_next) {
+		auth_response_t given = { .ar_size = sizeof(given) };
+
+		if (g_ascii_strcasecmp(header->au_scheme, "Digest") || !header->au_params ||
+		    auth_digest_response_get(home, &given, header->au_params) < 0 ||
+		    !given.ar_username || g_strcmp0(given.ar_realm, query->realm))
+			continue;
+
+		*name = g_strdup(given.ar_username);
+		result = verify(digest, query, &given);
+		break;
+	}
+
+	su_home_unref(home);
+	return result;
+}

@@ -1,0 +1,38 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * The server's side of Digest authentication with MD5 (RFC 2617), for SIP and HTTP. A nonce proves
+ * its own age, so a challenge leaves no state. Each count of a nonce is accepted only once.
+ */
+#ifndef SLUICE_LIB_SIP_DIGEST_H
+#define SLUICE_LIB_SIP_DIGEST_H
+
+#include <stdint.h>
+
+#include "lib/sip/message.h"
+
+enum digest_result {
+	DIGEST_VALID,
+	DIGEST_ABSENT,
+	DIGEST_STALE, /* the password is right, but the nonce is old or used */
+	DIGEST_WRONG,
+};
+
+struct digest;
+
+struct digest_query {
+	const sip_authorization_t *credentials;
+	const char *realm, *method;
+	const char *(*password_of)(const char *name); /* NULL for an unknown name */
+	uint64_t now_ms;
+};
+
+struct digest *digest_new(void);
+void digest_free(struct digest *digest);
+
+/* A value for WWW-Authenticate, which the caller frees. */
+char *digest_challenge(struct digest *digest, const char *realm, bool stale, uint64_t now_ms);
+/* Unless credentials are absent, @name gets the name that they claim; the caller frees it. */
+enum digest_result digest_check(struct digest *digest, const struct digest_query *query,
+				char **name);
+
+#endif
