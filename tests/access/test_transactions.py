@@ -98,10 +98,12 @@ def test_a_deletion_that_crosses_ours_finds_no_context(sgsn, gateway):
     assert (theirs.cause, theirs.teid) == (gtp1.NON_EXISTENT, 0)
 
 
-def test_a_peer_that_the_ue_has_left_cannot_delete_its_connection(sgw, other_sgw, sgsn):
+def test_a_peer_that_the_ue_has_left_has_no_say_in_its_connection(sgw, other_sgw, sgsn):
     first = sgw.attach()
     second = other_sgw.take_over(first)
     assert first.ask(gtp2.DELETE_SESSION, Ie(gtp2.EBI, 5), first.control_tunnel()).cause == 109
+    stale = gtp2.f_teid(gtp2.SGW_CONTROL, first.local_teid, sgw.address, 2)
+    assert sgw.ask(first.report_command(gtp.switch(True)).replacing(stale)).cause == 109
 
     third = sgsn.take_over(second)
     assert second.ask(gtp2.DELETE_SESSION, Ie(gtp2.EBI, 5)).cause == gtp2.CONTEXT_NOT_FOUND

@@ -44,6 +44,9 @@ uint8_t gn_tft_cause(enum tft_result result);
 void gn_describe(const struct gn_request *request, const struct bearer *bearer,
 		 struct gn_response *response);
 
+/* Applies the options of a request on an established session, and answers with its context. */
+uint8_t gn_accept(struct gn_request *request);
+
 static inline struct options gn_options(const struct gtp1_message *message)
 {
 	return (struct options){ .pco = message->pco };

@@ -145,3 +145,21 @@ void gn_describe(const struct gn_request *request, const struct bearer *bearer,
 		message->ambr =
 			(struct gtp_ambr){ true, ambr[SLUICE_UPLINK], ambr[SLUICE_DOWNLINK] };
 }
+
+uint8_t gn_accept(struct gn_request *request)
+{
+	const struct gtp1_message *message = &request->message;
+	struct session *session = request->session;
+	struct gn_response response;
+	struct bearer *bearer;
+
+	options_apply(session, gn_options(message));
+	bearer = session->state == SESSION_STOPPED ? NULL :
+						     connection_bearer(session, message->nsapi);
+	if (!bearer)
+		return GTP1_CAUSE_NO_RESOURCES;
+
+	gn_describe(request, bearer, &response);
+	gn_answer(request->request, &response.message);
+	return GN_HANDLED;
+}

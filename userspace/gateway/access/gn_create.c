@@ -183,8 +183,6 @@ static uint8_t create_secondary(struct gn_request *request)
 {
 	const struct gtp1_message *message = &request->message;
 	struct session *session = request->session;
-	struct gn_response response;
-	struct bearer *bearer;
 	struct tunnel tunnel;
 	uint8_t cause;
 
@@ -197,18 +195,7 @@ static uint8_t create_secondary(struct gn_request *request)
 	if (!cause)
 		cause = message->correlation_id.present ? complete_requested(request, &tunnel) :
 							  add_secondary(request, &tunnel);
-	if (cause)
-		return cause;
-
-	options_apply(session, gn_options(message));
-	bearer = session->state == SESSION_STOPPED ? NULL :
-						     connection_bearer(session, message->nsapi);
-	if (!bearer)
-		return GTP1_CAUSE_NO_RESOURCES;
-
-	gn_describe(request, bearer, &response);
-	gn_answer(request->request, &response.message);
-	return GN_HANDLED;
+	return cause ? cause : gn_accept(request);
 }
 
 /* NSAPIs below 5 are reserved, but software SGSNs use them and they do no harm. */

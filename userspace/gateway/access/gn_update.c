@@ -111,7 +111,6 @@ uint8_t gn_update_context(struct gn_request *request)
 	struct session *session = request->session;
 	struct connection *connection = connection_of(session);
 	struct bearer *bearer = connection_bearer(session, message->nsapi);
-	struct gn_response response;
 	struct serving serving;
 	struct tunnel tunnel;
 	unsigned int changes;
@@ -134,15 +133,7 @@ uint8_t gn_update_context(struct gn_request *request)
 
 	if (connection_commit(session, changes) && message->nsapi.value == session->bearer.ebi)
 		update_first_context(session, message);
-	options_apply(session, gn_options(message));
-	bearer = session->state == SESSION_STOPPED ? NULL :
-						     connection_bearer(session, message->nsapi);
-	if (!bearer)
-		return GTP1_CAUSE_NO_RESOURCES;
-
-	gn_describe(request, bearer, &response);
-	gn_answer(request->request, &response.message);
-	return GN_HANDLED;
+	return gn_accept(request);
 }
 
 uint8_t gn_change_notification(struct gn_request *request)

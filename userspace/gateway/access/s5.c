@@ -125,6 +125,16 @@ static struct session *find_addressee(const struct handler *handler,
 	return session;
 }
 
+/* After a change of SGW, the old one has no more say in the session. */
+static bool is_from_serving_node(const struct session *session, const struct gtp_fteid *sender)
+{
+	const struct tunnel *control = &session->serving.control;
+
+	return !gtp_fteid_is_set(sender) ||
+	       (sender->teid == control->teid && (address_equal(&sender->ipv4, &control->address) ||
+						  address_equal(&sender->ipv6, &control->address)));
+}
+
 static void serve(struct s5_request *request, struct gtp2_cause cause)
 {
 	const struct gtp2_message *message = &request->message;
@@ -140,6 +150,8 @@ static void serve(struct s5_request *request, struct gtp2_cause cause)
 	request->session = find_addressee(handler, message);
 	if (!cause.value && !request->session && handler->addressee != NO_SESSION)
 		cause = S5_CAUSE(CONTEXT_NOT_FOUND);
+	if (!cause.value && handler->addressee == OWN_SESSION && !is_from_serving_node(request->session, &message->sender))
+		cause = S5_CAUSE(INVALID_PEER);
 	if (!cause.value)
 		cause = handler->serve(request);
 	if (cause.value)

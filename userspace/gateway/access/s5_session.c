@@ -189,16 +189,6 @@ void s5_created(struct session *session, enum session_cause cause)
 	link_advertise(session);
 }
 
-/* After a change of SGW, the old one must not take the session with it. */
-static bool is_from_serving_node(const struct session *session, const struct gtp_fteid *sender)
-{
-	const struct tunnel *control = &session->serving.control;
-
-	return !gtp_fteid_is_set(sender) ||
-	       (sender->teid == control->teid && (address_equal(&sender->ipv4, &control->address) ||
-						  address_equal(&sender->ipv6, &control->address)));
-}
-
 struct gtp2_cause s5_delete_session(struct s5_request *request)
 {
 	const struct gtp2_message *message = &request->message;
@@ -209,8 +199,6 @@ struct gtp2_cause s5_delete_session(struct s5_request *request)
 		.cause = S5_CAUSE(ACCEPTED),
 	};
 
-	if (!is_from_serving_node(session, &message->sender))
-		return S5_CAUSE(INVALID_PEER);
 	if (message->linked_ebi.present && message->linked_ebi.value != session->bearer.ebi)
 		return S5_CAUSE(CONTEXT_NOT_FOUND);
 
