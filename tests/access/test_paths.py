@@ -9,7 +9,7 @@ import pytest
 import gtp
 import gtp1
 import gtp2
-from lab import WEB, wait_for
+from lab import WEB, gateway_config, wait_for
 from packets import octets
 
 QUICK = {"echo_interval": "50ms", "response_timeout": "400ms", "retransmissions": 2}
@@ -135,6 +135,14 @@ def test_a_failure_of_the_user_plane_alone_is_told_on_the_control_plane(lab, sgw
                                  [gtp2.Ie(gtp2.EBI, 5), gtp2.bearer_qos(), nobody])])
 
     assert sgw.expect(gtp2.DELETE_BEARER).teid == ue.local_teid
+
+
+def test_a_reload_changes_the_echo_interval_of_a_path_in_use(sgw, gateway):
+    sgw.attach()
+    gateway.reload(gateway_config(access=QUICK))
+
+    assert sgw.expect(gtp.ECHO_REQUEST).value(gtp2.RECOVERY) == sgw.echo().value(gtp2.RECOVERY)
+    assert sgw.tunnelled.take().kind == gtp.ECHO_REQUEST
 
 
 def test_our_restart_counter_advances_with_each_start(sgw, gateway, lab):
