@@ -6,6 +6,7 @@
 #include "gateway/charging/record.h"
 #include "gateway/charging/writer.h"
 #include "gateway/component.h"
+#include "gateway/datapath/datapath.h"
 #include "lib/clock.h"
 #include "lib/counter.h"
 #include "lib/daemon.h"
@@ -171,6 +172,21 @@ static void established(struct session *session)
 	update_soon(session);
 }
 
+/* Grace periods end in order, so this comes before the session is freed. */
+static void settled(void *argument)
+{
+	struct session *session = argument;
+	struct reading reading;
+
+	if (session->state != SESSION_ACTIVE)
+		return;
+
+	charging_read(session, &reading);
+	record_settled(session, &reading);
+	gy_settled(session);
+	update_soon(session);
+}
+
 static void changed(struct session *session, unsigned int what)
 {
 	struct reading reading;
@@ -181,19 +197,8 @@ static void changed(struct session *session, unsigned int what)
 	charging_read(session, &reading);
 	record_changed(session, &reading, what);
 	gy_changed(session, what);
-	update_soon(session);
-}
-
-static void settled(struct session *session)
-{
-	struct reading reading;
-
-	if (!charging_of(session))
-		return;
-
-	charging_read(session, &reading);
-	record_settled(session, &reading);
-	gy_settled(session);
+	if (what & CHANGE_DATA_OFF)
+		datapath_after_grace(settled, session);
 	update_soon(session);
 }
 
@@ -304,7 +309,6 @@ static const struct component charging_component = {
 	.admit = admit,
 	.established = established,
 	.changed = changed,
-	.settled = settled,
 	.ended = ended,
 	.describe = describe,
 	.meter_added = meter_added,

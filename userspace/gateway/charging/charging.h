@@ -78,11 +78,6 @@ uint16_t charging_characteristics_of(const struct session *session);
 /* False for a meter that no packet can reach now, as its rule or service has gone. */
 bool charging_meter_is_used(const struct session *session, unsigned int meter);
 
-static inline uint64_t meter_total(const struct sluice_meter *meter)
-{
-	return meter->bytes[0][0] + meter->bytes[0][1] + meter->bytes[1][0] + meter->bytes[1][1];
-}
-
 /* A meter that cannot be read gives zeros, and usage is never negative. */
 static inline uint64_t less(uint64_t a, uint64_t b)
 {

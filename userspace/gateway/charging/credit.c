@@ -18,8 +18,7 @@ struct quota_usage credit_usage(const struct quota *quota, const struct reading 
 {
 	struct quota_usage usage = { 0 };
 
-	for_each_bit(meter, quota->meters)
-	{
+	for_each_bit(meter, quota->meters) {
 		for (int side = 0; side < 2; side++)
 			for (int direction = 0; direction < 2; direction++)
 				usage.bytes[side][direction] +=
@@ -32,8 +31,7 @@ static uint64_t used_meters(const struct session *session, const struct quota *q
 {
 	uint64_t meters = 0;
 
-	for_each_bit(meter, quota->meters)
-	{
+	for_each_bit(meter, quota->meters) {
 		if (charging_meter_is_used(session, meter))
 			meters |= 1ULL << meter;
 	}
@@ -51,9 +49,8 @@ static void set_limits(struct session *session, uint64_t meters, const struct re
 {
 	uint64_t slipped = 0;
 
-	for_each_bit(meter, meters)
-	{
-		uint64_t limit = meter_total(&reading->meters[meter]) + shares[meter];
+	for_each_bit(meter, meters) {
+		uint64_t limit = sluice_meter_total(&reading->meters[meter]) + shares[meter];
 		struct sluice_meter now;
 
 		if (limit >= reading->meters[meter].limit)
@@ -61,13 +58,12 @@ static void set_limits(struct session *session, uint64_t meters, const struct re
 
 		meter_set_limit(session, meter, limit);
 		now = meter_read(session, meter);
-		slipped += less(meter_total(&now), limit);
+		slipped += less(sluice_meter_total(&now), limit);
 	}
 
-	for_each_bit(meter, meters)
-	{
+	for_each_bit(meter, meters) {
 		const struct sluice_meter *before = &reading->meters[meter];
-		uint64_t raise = less(meter_total(before) + shares[meter], before->limit);
+		uint64_t raise = less(sluice_meter_total(before) + shares[meter], before->limit);
 
 		if (raise > slipped)
 			meter_set_limit(session, meter, before->limit + raise - slipped);
@@ -80,7 +76,8 @@ static void share_out(uint64_t left, uint64_t meters, int busy, uint64_t *shares
 	unsigned int count = __builtin_popcountll(meters);
 	uint64_t share = left / count < SHARE_MIN ? 0 : left / count;
 
-	for_each_bit(meter, meters) shares[meter] = share;
+	for_each_bit(meter, meters)
+		shares[meter] = share;
 	shares[busy >= 0 && meters >> busy & 1 ? busy : __builtin_ctzll(meters)] +=
 		left - share * count;
 }
@@ -89,8 +86,9 @@ static void lower_mark(struct wakeup *wakeup, const struct reading *reading, uns
 		       uint64_t step)
 {
 	if (step != QUOTA_UNLIMITED)
-		wakeup->marks[meter] = MIN(wakeup->marks[meter],
-					   meter_total(&reading->meters[meter]) + MAX(step, 1));
+		wakeup->marks[meter] =
+			MIN(wakeup->marks[meter],
+			    sluice_meter_total(&reading->meters[meter]) + MAX(step, 1));
 }
 
 void credit_enforce(struct session *session, const struct quota *quota,
@@ -111,8 +109,7 @@ void credit_enforce(struct session *session, const struct quota *quota,
 		wakeup->due_ms = MIN(wakeup->due_ms, deadline * (1000ULL / TICKS_PER_SECOND));
 
 	if (left == QUOTA_UNLIMITED) {
-		for_each_bit(meter, quota->meters)
-		{
+		for_each_bit(meter, quota->meters) {
 			if (reading->meters[meter].limit != SLUICE_NEVER)
 				meter_set_limit(session, meter, SLUICE_NEVER);
 		}
@@ -121,8 +118,7 @@ void credit_enforce(struct session *session, const struct quota *quota,
 
 	share_out(left, meters, busy, shares);
 	set_limits(session, quota->meters, reading, shares);
-	for_each_bit(meter, quota->meters)
-	{
+	for_each_bit(meter, quota->meters) {
 		if (quota->state == QUOTA_IDLE && !quota->wanted && !quota->asked)
 			lower_mark(wakeup, reading, meter, 1);
 		else if (left)
@@ -137,8 +133,7 @@ bool credit_is_over(const struct gy *gy, const struct reading *reading)
 	uint64_t ended = 0;
 	bool any = false;
 
-	gy_for_each_quota(quota, gy)
-	{
+	gy_for_each_quota(quota, gy) {
 		struct quota_usage usage = credit_usage(quota, reading);
 
 		if (quota_action(quota, &usage, tick_of(reading)) == GY_ACTION_TERMINATE)
@@ -179,7 +174,8 @@ json_t *gy_describe(const struct session *session, const struct reading *reading
 	const struct gy *gy = charging_of(session)->gy;
 	json_t *quotas = json_array();
 
-	gy_for_each_quota(quota, gy) json_array_append_new(quotas, describe_quota(quota, reading));
+	gy_for_each_quota(quota, gy)
+		json_array_append_new(quotas, describe_quota(quota, reading));
 	return json_pack("{ss ss? so}", "state", states[gy->state], "session_id",
 			 gy->id ? diameter_session_id(gy->id).text : NULL, "quotas", quotas);
 }

@@ -20,8 +20,7 @@ COUNTER(gy_quotas_refused, "Requests for a rating group's credit that got none")
 
 static struct quota *quota_of(const struct gy *gy, unsigned int meter)
 {
-	gy_for_each_quota(quota, gy)
-	{
+	gy_for_each_quota(quota, gy) {
 		if (quota->meters >> meter & 1)
 			return quota;
 	}
@@ -41,8 +40,7 @@ static void grant_allowance(struct quota *quota, uint32_t now)
 
 static struct quota *add_quota(struct gy *gy, const struct charging_key *key)
 {
-	gy_for_each_quota(quota, gy)
-	{
+	gy_for_each_quota(quota, gy) {
 		if (quota->rating_group == key->rating_group &&
 		    quota->has_service_id == key->has_service_id &&
 		    quota->service_id == key->service_id)
@@ -122,10 +120,9 @@ void gy_changed(struct session *session, unsigned int what)
 	if (!gy)
 		return;
 
-	gy->unsettled |= !!(what & CHANGE_DATA_OFF);
+	gy->unsettled += !!(what & CHANGE_DATA_OFF);
 	note_switch(gy);
-	gy_for_each_quota(quota, gy)
-	{
+	gy_for_each_quota(quota, gy) {
 		if (gy->state == GY_OPEN && quota->state == QUOTA_GRANTED)
 			quota->triggered |= quota->triggers & triggers;
 	}
@@ -133,8 +130,10 @@ void gy_changed(struct session *session, unsigned int what)
 
 void gy_settled(struct session *session)
 {
-	if (charging_of(session)->gy)
-		charging_of(session)->gy->unsettled = false;
+	struct gy *gy = charging_of(session)->gy;
+
+	if (gy && gy->unsettled)
+		gy->unsettled--;
 }
 
 bool gy_reauthorise(struct gy *gy, struct diameter_avp body)
@@ -143,8 +142,7 @@ bool gy_reauthorise(struct gy *gy, struct diameter_avp body)
 		   !avp_find(body, AVP_SERVICE_IDENTIFIER).data && !avp_find(body, AVP_MSCC).data;
 	bool any = all;
 
-	gy_for_each_quota(quota, gy)
-	{
+	gy_for_each_quota(quota, gy) {
 		bool named = all || gy_answer_match(body, quota);
 
 		avp_for_each(mscc, body, AVP_MSCC)
@@ -180,8 +178,7 @@ static struct diameter_writer *flip_request(struct gy *gy, const struct reading 
 {
 	struct diameter_writer *request = gy_request_begin(gy, CC_REQUEST_UPDATE);
 
-	gy_for_each_quota(quota, gy)
-	{
+	gy_for_each_quota(quota, gy) {
 		struct report report = { .reason = GY_REASON_RATING_CONDITION,
 					 .asks = quota->state == QUOTA_GRANTED };
 
@@ -211,8 +208,7 @@ static bool is_any_due(const struct gy *gy, const struct reading *reading)
 {
 	struct report report;
 
-	gy_for_each_quota(quota, gy)
-	{
+	gy_for_each_quota(quota, gy) {
 		if (is_due(gy, quota, reading, &report))
 			return true;
 	}
@@ -233,8 +229,7 @@ static struct diameter_writer *credit_request(struct gy *gy, const struct readin
 	}
 
 	request = gy_request_begin(gy, initial ? CC_REQUEST_INITIAL : CC_REQUEST_UPDATE);
-	gy_for_each_quota(quota, gy)
-	{
+	gy_for_each_quota(quota, gy) {
 		if (!is_due(gy, quota, reading, &report))
 			continue;
 
@@ -270,8 +265,7 @@ static uint64_t leave_state(struct gy *gy, const struct reading *reading, enum g
 	record_close_containers(gy->session, reading, condition);
 	gy_unregister(gy);
 	gy->state = next;
-	gy_for_each_quota(quota, gy)
-	{
+	gy_for_each_quota(quota, gy) {
 		struct quota_usage usage = credit_usage(quota, reading);
 
 		if (quota->state == QUOTA_EXEMPT)
@@ -293,8 +287,7 @@ static void continue_on_allowance(struct gy *gy, const struct reading *reading)
 	struct report report;
 	bool used_up = false;
 
-	gy_for_each_quota(quota, gy)
-	{
+	gy_for_each_quota(quota, gy) {
 		if (quota->state == QUOTA_IDLE)
 			grant_allowance(quota, tick_of(reading));
 		used_up |= is_due(gy, quota, reading, &report) && report.asks;
@@ -312,8 +305,7 @@ enum session_cause gy_update(struct session *session, const struct reading *read
 		return gy ? gy->end_cause : CAUSE_NONE;
 
 	note_switch(gy);
-	gy_for_each_quota(quota, gy)
-	{
+	gy_for_each_quota(quota, gy) {
 		struct quota_usage usage = credit_usage(quota, reading);
 
 		quota_observe(quota, &usage, tick_of(reading));
@@ -327,7 +319,8 @@ enum session_cause gy_update(struct session *session, const struct reading *read
 	if (gy->state == GY_CONTINUING)
 		continue_on_allowance(gy, reading);
 	send_what_is_due(gy, reading);
-	gy_for_each_quota(quota, gy) credit_enforce(session, quota, reading, busy, wakeup);
+	gy_for_each_quota(quota, gy)
+		credit_enforce(session, quota, reading, busy, wakeup);
 	return CAUSE_NONE;
 }
 
@@ -358,8 +351,7 @@ static struct quota *addressee(const struct gy *gy, struct diameter_avp mscc)
 	bool has_units = avp_find(mscc, AVP_GRANTED_SERVICE_UNIT).data;
 	struct quota *best = NULL;
 
-	gy_for_each_quota(quota, gy)
-	{
+	gy_for_each_quota(quota, gy) {
 		enum gy_match match = gy_answer_match(mscc, quota);
 
 		if (match == GY_MATCH_EXACT)
@@ -391,8 +383,7 @@ static void take_success(struct gy *gy, const struct diameter_response *response
 		if (quota)
 			take_grant(gy, quota, mscc, reading);
 	}
-	gy_for_each_quota(quota, gy)
-	{
+	gy_for_each_quota(quota, gy) {
 		if (quota->asked)
 			take_grant(gy, quota, (struct diameter_avp){ 0 }, reading);
 	}
@@ -472,8 +463,7 @@ void gy_end(struct session *session, const struct reading *reading)
 			gy_send_later(gy, flip_request(gy, reading));
 
 		request = gy_request_begin(gy, CC_REQUEST_TERMINATION);
-		gy_for_each_quota(quota, gy)
-		{
+		gy_for_each_quota(quota, gy) {
 			struct report report = { .reason = GY_REASON_FINAL };
 
 			if (has_something_to_report(quota, reading, BOTH_SIDES))

@@ -30,6 +30,7 @@ struct gy {
 	struct restriction *restriction;
 	uint32_t request_number;
 	uint16_t route;
+	uint16_t unsettled; /* changes of the switch whose last packets may still be counted */
 	uint8_t quota_count;
 	uint8_t state;
 	uint8_t failure_handling;
@@ -37,7 +38,6 @@ struct gy {
 	uint8_t end_cause; /* enum session_cause: why the session must end */
 	bool failover : 1;
 	bool told_off : 1;  /* the switch as the OCS knows it */
-	bool unsettled : 1; /* packets from before the last change may still be counted */
 	bool continued : 1; /* it has had its allowance since the OCS last answered */
 	bool restricted : 1;
 };

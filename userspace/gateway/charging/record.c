@@ -91,7 +91,8 @@ static bool is_off(const struct record *record)
 
 static bool is_recorded(const struct session *session, unsigned int meter)
 {
-	return charging_key_of(session, meter).offline == CHARGING_ON;
+	return meter < charging_of(session)->meter_count &&
+	       charging_key_of(session, meter).offline == CHARGING_ON;
 }
 
 static bool has_record(const struct session *session)
@@ -158,10 +159,14 @@ static bool close_side(struct closing *closing, bool data_off, bool always)
 	session_for_each_meter(meter, closing->session) {
 		const __u64 *counted = closing->reading->meters[meter].bytes[data_off];
 		uint64_t *recorded = charging->recorded[meter][data_off];
-		uint64_t bytes[2] = { less(counted[0], recorded[0]),
-				      less(counted[1], recorded[1]) };
+		uint64_t bytes[2];
 
-		if ((!bytes[0] && !bytes[1]) || !is_recorded(closing->session, meter))
+		if (!is_recorded(closing->session, meter))
+			continue;
+
+		bytes[0] = less(counted[0], recorded[0]);
+		bytes[1] = less(counted[1], recorded[1]);
+		if (!bytes[0] && !bytes[1])
 			continue;
 
 		add_container(closing, meter, data_off, bytes);
@@ -379,7 +384,7 @@ static uint64_t open_volume(const struct session *session, const struct reading 
 		if (!is_recorded(session, meter))
 			continue;
 
-		volume += less(meter_total(&reading->meters[meter]),
+		volume += less(sluice_meter_total(&reading->meters[meter]),
 			       recorded[0][0] + recorded[0][1] + recorded[1][0] + recorded[1][1]);
 		++*meters;
 	}
@@ -403,9 +408,9 @@ static void set_marks(const struct session *session, const struct reading *readi
 	session_for_each_meter(meter, session) {
 		/* A mark of the very next octet would be reached by each packet without credit. */
 		if (is_recorded(session, meter))
-			wakeup->marks[meter] =
-				MIN(wakeup->marks[meter],
-				    meter_total(&reading->meters[meter]) + MAX(left / meters, 2));
+			wakeup->marks[meter] = MIN(wakeup->marks[meter],
+						   sluice_meter_total(&reading->meters[meter]) +
+							   MAX(left / meters, 2));
 	}
 }
 

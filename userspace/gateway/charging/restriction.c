@@ -119,8 +119,7 @@ void gy_restrict(struct session *session, const struct reading *reading)
 	if (!gy || !gy->restriction)
 		return;
 
-	gy_for_each_quota(quota, gy)
-	{
+	gy_for_each_quota(quota, gy) {
 		struct quota_usage usage = credit_usage(quota, reading);
 		enum gy_final_action action = quota_action(quota, &usage, tick_of(reading));
 
