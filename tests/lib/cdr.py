@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import gtp
-from lab import program, run
+from lab import program, run, wait_for
 
 NOON = 1798804800  # 2027-01-01T12:00:00Z
 
@@ -24,9 +24,9 @@ def show(*paths):
     return json.loads(result.stdout)
 
 
-def bill(*words):
+def bill(*words, check=True):
     result = sluicectl("--json", "cdr", "bill", *words)
-    assert result.returncode == 0, result.stderr
+    assert result.returncode == 0 or not check, result.stderr
     return json.loads(result.stdout)
 
 
@@ -96,3 +96,24 @@ def transfer_request(*records):
 
 def octets(container):
     return container["uplink_bytes"] + container["downlink_bytes"]
+
+
+def written(gateway, imsi=None):
+    """The records that the gateway has closed so far."""
+    gateway.ctl("cdr", "rotate")
+    return [each for each in show(gateway.config["cdr"]["directory"])
+            if imsi in (None, each["imsi"])]
+
+
+def final(gateway, imsi):
+    """All of a UE's records, once one of them is the last of its connection."""
+    def complete():
+        records = written(gateway, imsi)
+        return records if any(each["stopped"] for each in records) else None
+
+    return wait_for(complete, f"the last record of {imsi}")
+
+
+def containers(records, *fields):
+    return [tuple(each[field] for field in fields)
+            for record in records for each in record["containers"]]
