@@ -10,7 +10,8 @@ from pathlib import Path
 from lab import Gateway, Lab, LabError, gateway_config, merged, program, run, sim_config, wait_for
 
 SESSIONS = int(os.environ.get("SLUICE_SESSIONS", "1000000"))
-BATCH, IDLE_S = 50_000, 20
+# The answers to the attaches are kept for 20 s, in case a request is repeated.
+BATCH, SETTLE_S, IDLE_S = 50_000, 25, 20
 BILL_RECORDS, BILL_SUBSCRIBERS = 1_000_000, 1000
 OCS = {"identity": "ocs.example.net", "address": "127.0.0.1:3868"}
 
@@ -33,7 +34,7 @@ def attach(lab: Lab) -> Gateway:
         max_sessions=SESSIONS, diameter={"identity": "pgw.example.net"},
         gy={"peers": [OCS], "timeout": "30s"}, cdr={"directory": str(lab.dir / "cdr")},
         apns={"ims": None, "internet": {"pools": ["100.64.0.0/10"]}}))
-    wait_for(lambda: gateway.ctl("status")["gy"]["connected"], "the OCS")
+    wait_for(lambda: bool(gateway.ctl("status")["gy"]["connected"]), "the OCS")
 
     sim = lab.start_sim("sgw", sim_config(load={"data_off": True, "window": 256}))
     for done in range(0, SESSIONS, BATCH):
@@ -43,10 +44,12 @@ def attach(lab: Lab) -> Gateway:
 
 
 def measure_idling(gateway: Gateway) -> Figures:
-    time.sleep(1)
+    time.sleep(SETTLE_S)
     before = cpu_seconds(gateway)
     time.sleep(IDLE_S)
-    return {"idle_sessions": SESSIONS,
+    status = Path(f"/proc/{gateway.pid}/status").read_text().split()
+    heap = int(status[status.index("RssAnon:") + 1]) * 1024
+    return {"idle_sessions": SESSIONS, "idle_heap_bytes_per_session": heap // SESSIONS,
             "idle_cpu_percent": round(100 * (cpu_seconds(gateway) - before) / IDLE_S, 3)}
 
 
