@@ -2,7 +2,7 @@
 """The user packets of a public capture, sent through a gateway as one UE's.
 
 The captured addresses are replaced: the UE's by the connection's, and each other one by an address
-for documentation behind the lab's router. tshark says where in a G-PDU the user's packet is.
+for documentation behind the lab's router. tshark says how long each user's packet is.
 """
 
 import ipaddress
@@ -23,7 +23,11 @@ class Captured:
     uplink: bool
     header: bytes
     packet: Packet
-    protocols: list
+    trailer: bytes
+
+    def tunnelled(self, teid, packet):
+        """The G-PDU as it was captured, but for its TEID and the addresses in its packet."""
+        return self.header[:4] + struct.pack("!I", teid) + self.header[8:] + packet + self.trailer
 
     @property
     def remote(self):
@@ -47,10 +51,13 @@ def read(name, ue_networks, where="gtp"):
         length = int(ipv4_lengths[outer.count("ip")]) if inner[0] == "ip" else \
             40 + int(ipv6_lengths[outer.count("ipv6")])
         gpdu = bytes.fromhex(payloads[0])
-        packet = Packet(gpdu[-length:])
+        end = 8 + int.from_bytes(gpdu[2:4], "big")
+        start = end - len(gtp.UserMessage.read(gpdu[:end]).payload)
+        packet = Packet(gpdu[start:])
+        assert len(packet) == length
         source = ipaddress.ip_address(packet.source)
         uplink = any(source in network for network in networks)
-        result.append(Captured(uplink, gpdu[:-length], packet, inner))
+        result.append(Captured(uplink, gpdu[:start], packet, gpdu[start + length:]))
     return result
 
 
@@ -74,9 +81,7 @@ class Replay:
 
     def _send(self, captured, packet):
         if captured.uplink:
-            header = captured.header[:4] + struct.pack("!I", self.ue.default.teid) \
-                + captured.header[8:]
-            self.ue.peer.send_user(header + packet)
+            self.ue.peer.send_user(captured.tunnelled(self.ue.default.teid, packet))
         else:
             self.ue.peer.pdn.send(packet)
 
