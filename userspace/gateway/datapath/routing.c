@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <linux/fib_rules.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "gateway/datapath/netlink.h"
 
@@ -11,6 +12,7 @@
 /* The priorities of the rules that every host has. */
 #define RULE_MAIN 32766
 #define RULE_DEFAULT 32767
+#define DISCARD_PORT 9
 
 static bool is_ip(int family)
 {
@@ -190,4 +192,26 @@ void neighbour_use(uint32_t ifindex, const struct address *address)
 	header->ndm_flags = NTF_USE;
 	rtnl_put_address(&request, NDA_DST, address);
 	rtnl_send(&request, NULL, NULL);
+}
+
+/*
+ * On a link that has just come up, the link-local address is still tentative, and the kernel then
+ * solicits only on behalf of a packet of the host's own. So it gets an empty one to discard.
+ */
+void neighbour_solicit(uint32_t ifindex, const struct address *address)
+{
+	struct sockaddr_storage name;
+	socklen_t size = endpoint_to_socket(&(struct endpoint){ *address, DISCARD_PORT }, &name);
+	int fd;
+
+	if (address_is_ipv4(address)) {
+		neighbour_use(ifindex, address);
+		return;
+	}
+	fd = socket(AF_INET6, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	if (fd < 0)
+		return;
+	if (!setsockopt(fd, SOL_SOCKET, SO_BINDTOIFINDEX, &ifindex, sizeof(ifindex)))
+		sendto(fd, NULL, 0, 0, (struct sockaddr *)&name, size);
+	close(fd);
 }

@@ -41,5 +41,7 @@ const struct neighbour *neighbour_find(GHashTable *neighbours, uint32_t ifindex,
 				       const struct address *address);
 /* Has the kernel resolve or confirm it, as a packet through the stack would. */
 void neighbour_use(uint32_t ifindex, const struct address *address);
+/* Resolves a router before the first of a UE's packets has to wait for that. */
+void neighbour_solicit(uint32_t ifindex, const struct address *address);
 
 #endif

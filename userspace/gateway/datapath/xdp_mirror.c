@@ -243,6 +243,22 @@ static int host_read(struct xdp_mirror *mirror)
 	return error ?: neighbours_read(mirror->neighbours);
 }
 
+static void routers_solicit(const struct xdp_mirror *mirror)
+{
+	int budget = CONFIRMATIONS_PER_TICK;
+
+	for (guint i = 0; budget && i < mirror->routing.routes->len; i++) {
+		const struct route *route = &g_array_index(mirror->routing.routes, struct route, i);
+
+		if (address_is_set(&route->gateway) &&
+		    interface_find(mirror->xdp, route->ifindex) &&
+		    !neighbour_find(mirror->neighbours, route->ifindex, &route->gateway)) {
+			neighbour_solicit(route->ifindex, &route->gateway);
+			budget--;
+		}
+	}
+}
+
 static void update_soon(struct xdp_mirror *mirror)
 {
 	mirror->changed = true;
@@ -277,6 +293,8 @@ static int update(struct xdp_mirror *mirror)
 	}
 
 	__atomic_store_n(&state->routes_in_use, !state->routes_in_use, __ATOMIC_SEQ_CST);
+	if (mirror->routes_changed)
+		routers_solicit(mirror);
 	mirror->routes_changed = mirror->changed = false;
 	mirror->retiring = true;
 	datapath_after_grace(retired, mirror);
