@@ -44,13 +44,14 @@ SLUICE_OUTLINE int route_find_ipv6(const struct sluice_xdp_routes *routes,
 	return sluice_trie_find_ipv6(&routes->trie, routes->nodes, SLUICE_XDP_ROUTE_NODES, address);
 }
 
-/* The index of the pool that holds the packet's local address, plus one; or 0. */
-SLUICE_INLINE __u32 pool_find(const struct sluice_packet *packet)
+/* The index of the pool that holds @address, one of the packet's, plus one; or 0. */
+SLUICE_INLINE __u32 pool_find(const struct sluice_packet *packet,
+			      const union sluice_address *address)
 {
 	if (packet->flags & SLUICE_PACKET_IPV6)
-		return pool_find_ipv6(&packet->local);
+		return pool_find_ipv6(address);
 	return sluice_trie_find_ipv4(&state.pools.trie, state.pools.nodes, SLUICE_XDP_SMALL_NODES,
-				     packet->local.words[3]);
+				     address->words[3]);
 }
 
 SLUICE_INLINE struct sluice_session *session_find(const struct sluice_packet *packet, __u32 found)
@@ -85,8 +86,8 @@ SLUICE_INLINE bool takes_frames(__u32 ifindex)
 }
 
 /*
- * Asks the kernel as if a packet of @length had come in by our device. hop->ifindex stays 0 if
- * only the stack can send it, and hop->mtu is the route's if @length exceeds that. Gives an enum
+ * Asks the kernel as if a packet of @length had come in by our device. hop->mtu is
+ * the route's if @length exceeds that. Gives an enum
  * sluice_reach; the kernel does not tell an address of its own from one without a route.
  */
 SLUICE_OUTLINE int fib_ask(struct xdp_md *ctx, const union sluice_address *source,
@@ -98,8 +99,7 @@ SLUICE_OUTLINE int fib_ask(struct xdp_md *ctx, const union sluice_address *sourc
 
 	if (!source || !destination || !hop)
 		return SLUICE_REACH_NOWHERE;
-	hop->ifindex = 0;
-	hop->mtu = ~0U;
+	*hop = (struct sluice_xdp_hop){ .mtu = ~0U };
 
 	/* A packet that is too big gets no interface, so it takes a second question. */
 	for (attempt = 0; attempt < 2; attempt++) {
@@ -125,8 +125,7 @@ SLUICE_OUTLINE int fib_ask(struct xdp_md *ctx, const union sluice_address *sourc
 	case BPF_FIB_LKUP_RET_SUCCESS:
 		__builtin_memcpy(hop->macs, fib.dmac, sizeof(fib.dmac));
 		__builtin_memcpy((__u8 *)hop->macs + sizeof(fib.dmac), fib.smac, sizeof(fib.smac));
-		if (takes_frames(fib.ifindex))
-			hop->ifindex = fib.ifindex;
+		hop->direct = takes_frames(fib.ifindex);
 		break;
 	case BPF_FIB_LKUP_RET_NO_NEIGH:
 	case BPF_FIB_LKUP_RET_UNSUPP_LWT:
@@ -136,6 +135,7 @@ SLUICE_OUTLINE int fib_ask(struct xdp_md *ctx, const union sluice_address *sourc
 	default:
 		return SLUICE_REACH_NOWHERE;
 	}
+	hop->ifindex = fib.ifindex;
 	return fib.ifindex == config.access_ifindex && !config.access_is_sgi ? SLUICE_REACH_ACCESS :
 									       SLUICE_REACH_PDN;
 }
@@ -210,7 +210,7 @@ SLUICE_OUTLINE int send_to_peer_slowly(struct xdp_md *ctx, const union sluice_ad
 	if (sluice_address_is_ipv4(peer))
 		sluice_address_from_ipv4(&source, config.access_ipv4);
 	fib_ask(ctx, &source, peer, length, &hop);
-	if (hop.ifindex && length <= hop.mtu && ctx->ingress_ifindex != config.inner_ifindex)
+	if (hop.direct && length <= hop.mtu && ctx->ingress_ifindex != config.inner_ifindex)
 		return send_direct(ctx, &hop);
 
 	/* The stack splits IPv4 as it forwards it, but IPv6 only for a socket. */

@@ -101,6 +101,7 @@ SLUICE_OUTLINE int uplink(struct xdp_md *ctx, __u32 teid, __u32 offset, __u32 av
 		return action == SLUICE_UNKNOWN ? unknown_tunnel(ctx) : drop(verdict.drop);
 	}
 	verdict.reach = route_uplink(ctx, &env, &packet, &hop);
+	verdict.ifindex = hop.ifindex;
 	if (sluice_unlikely(packet.hop_limit <= 1 || packet.length > hop.mtu))
 		verdict.undeliverable = packet.hop_limit <= 1 ?
 						verdict.reach != SLUICE_REACH_HOST :
@@ -116,7 +117,7 @@ SLUICE_OUTLINE int uplink(struct xdp_md *ctx, __u32 teid, __u32 offset, __u32 av
 		drop(verdict.drop);
 		if (action != SLUICE_BOUNCE)
 			return XDP_DROP;
-		hop.ifindex = 0;
+		hop.direct = false;
 	}
 
 	if (!frame_trim(ctx, offset + packet.length) ||
@@ -128,7 +129,7 @@ SLUICE_OUTLINE int uplink(struct xdp_md *ctx, __u32 teid, __u32 offset, __u32 av
 	ethernet->type =
 		packet.flags & SLUICE_PACKET_IPV6 ? sluice_be16(ETH_IPV6) : sluice_be16(ETH_IPV4);
 
-	if (sluice_unlikely(!hop.ifindex || packet.length > hop.mtu || verdict.through_stack ||
+	if (sluice_unlikely(!hop.direct || packet.length > hop.mtu || verdict.through_stack ||
 			    (packet.flags & SLUICE_PACKET_OPTIONS) ||
 			    ctx->ingress_ifindex == config.inner_ifindex))
 		return send_to_stack(ctx);
@@ -185,7 +186,7 @@ SLUICE_OUTLINE int downlink(struct xdp_md *ctx, int from_stack)
 
 	if (sluice_unlikely(!parse_downlink(ctx, &packet)))
 		return from_stack ? drop(SLUICE_DROP_MALFORMED) : XDP_PASS;
-	pool = pool_find(&packet);
+	pool = pool_find(&packet, &packet.local);
 	if (!pool)
 		return from_stack ? XDP_DROP : XDP_PASS;
 	session = session_find(&packet, pool);
@@ -194,6 +195,8 @@ SLUICE_OUTLINE int downlink(struct xdp_md *ctx, int from_stack)
 	(void)sluice_load(session->first.meter.mark);
 	if (!from_stack && sluice_unlikely(needs_stack(ctx, session, &packet)))
 		return XDP_PASS;
+	if (from_stack && pool_find(&packet, &packet.remote))
+		verdict.reach = SLUICE_REACH_UE;
 
 	env.now_ns = bpf_ktime_get_coarse_ns();
 	action = sluice_judge(&env, session, &packet, &verdict, SLUICE_DOWNLINK);

@@ -88,7 +88,7 @@ struct sluice_packet {
 	__u32 length; /* of the IP packet */
 	__u32 fragment_id;
 	__u32 flow_label;
-	__u16 remote_port, local_port; /* in host order; for ICMPv6, local_port is the type */
+	__u16 remote_port, local_port; /* in host order; for ICMP, local_port is the type */
 	__u16 transport;               /* the offset of the transport header */
 	__u8 protocol;
 	__u8 tos;
@@ -164,7 +164,7 @@ SLUICE_INLINE bool sluice_parse_transport(const __u8 *at, const void *end, __u32
 		packet->remote_port = source;
 		packet->local_port = destination;
 		packet->flags |= SLUICE_PACKET_SPI;
-	} else if (packet->protocol == SLUICE_IP_ICMP6) {
+	} else if (packet->protocol == SLUICE_IP_ICMP || packet->protocol == SLUICE_IP_ICMP6) {
 		packet->local_port = at[0];
 	}
 

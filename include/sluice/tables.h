@@ -200,7 +200,8 @@ struct sluice_policy {
 	union sluice_address dhcp_server6;
 	__u8 meter_cells[SLUICE_SERVICES_MAX];
 	__u64 past_limit; /* the services that pass when their meter has no credit left */
-	__u8 padding[24];
+	__u32 ifindex;    /* the APN's interface: uplink may leave by no other */
+	__u8 padding[20];
 };
 
 enum sluice_rule_flag {

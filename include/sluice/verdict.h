@@ -23,8 +23,9 @@ enum sluice_action {
 
 struct sluice_verdict {
 	/* From the caller. */
-	__u32 teid;         /* uplink: the one in the packet, in host order */
-	__u8 reach;         /* uplink: enum sluice_reach */
+	__u32 teid;    /* uplink: the one in the packet, in host order */
+	__u32 ifindex; /* uplink: the interface that its route leaves by, or 0 if there is none */
+	__u8 reach; /* enum sluice_reach; for downlink, SLUICE_REACH_UE if it comes from a pool */
 	__u8 undeliverable; /* its hop limit is used up, or it is too big and may not be split */
 
 	/* To the caller. */
@@ -39,7 +40,7 @@ struct sluice_verdict {
 	/* Between the steps. */
 	__u8 probation;
 	__u8 meter_cell;
-	__u32 reserved;
+
 	__u64 flow_tag;
 	struct sluice_classes classes;
 };
@@ -50,6 +51,8 @@ struct sluice_verdict {
 #define SLUICE_DHCP_CLIENT_PORT 68
 #define SLUICE_DHCP6_CLIENT_PORT 546
 #define SLUICE_DHCP6_SERVER_PORT 547
+#define SLUICE_ICMP_REDIRECT 5
+#define SLUICE_ICMP6_REDIRECT 137
 #define SLUICE_ICMP6_ROUTER_SOLICITATION 133
 #define SLUICE_ICMP6_NEIGHBOUR_ADVERTISEMENT 136
 
@@ -150,9 +153,12 @@ SLUICE_INLINE bool sluice_owns(const struct sluice_session *session,
 
 /* GTP from inside a tunnel never reaches our own ports, whatever the APN allows. */
 SLUICE_INLINE bool sluice_may_reach(const struct sluice_policy *policy,
-				    const struct sluice_packet *packet, __u8 reach)
+				    const struct sluice_packet *packet,
+				    const struct sluice_verdict *verdict)
 {
-	switch (reach) {
+	switch (verdict->reach) {
+	case SLUICE_REACH_PDN:
+		return !verdict->ifindex || verdict->ifindex == policy->ifindex;
 	case SLUICE_REACH_UE:
 		return policy->flags & SLUICE_POLICY_ALLOW_UE;
 	case SLUICE_REACH_ACCESS:
@@ -163,7 +169,7 @@ SLUICE_INLINE bool sluice_may_reach(const struct sluice_policy *policy,
 			 (packet->remote_port == SLUICE_GTPU_PORT ||
 			  packet->remote_port == SLUICE_GTPC_PORT));
 	default:
-		return reach != SLUICE_REACH_LINK;
+		return verdict->reach != SLUICE_REACH_LINK;
 	}
 }
 
@@ -426,7 +432,8 @@ SLUICE_INLINE int sluice_admit_uplink(struct sluice_env *env, struct sluice_sess
 {
 	__u8 reach = verdict->reach;
 
-	if (sluice_likely(reach == SLUICE_REACH_PDN && sluice_owns(session, packet)))
+	if (sluice_likely(reach == SLUICE_REACH_PDN && verdict->ifindex == policy->ifindex &&
+			  sluice_owns(session, packet)))
 		return SLUICE_FORWARD;
 	if ((reach == SLUICE_REACH_LINK || reach == SLUICE_REACH_HOST) &&
 	    sluice_is_management(packet) && !sluice_is_dhcp_server(policy, packet))
@@ -437,10 +444,28 @@ SLUICE_INLINE int sluice_admit_uplink(struct sluice_env *env, struct sluice_sess
 		return sluice_refuse(verdict, SLUICE_DROP_FORBIDDEN);
 	if (!sluice_owns(session, packet))
 		return sluice_refuse(verdict, SLUICE_DROP_WRONG_SOURCE);
-	if (!sluice_may_reach(policy, packet, reach) &&
+	if (!sluice_may_reach(policy, packet, verdict) &&
 	    !(sluice_is_dhcp(packet) && sluice_is_dhcp_server(policy, packet)))
 		return sluice_refuse(verdict, SLUICE_DROP_FORBIDDEN);
 	return SLUICE_FORWARD;
+}
+
+SLUICE_INLINE int sluice_admit_downlink(const struct sluice_policy *policy,
+					struct sluice_verdict *verdict)
+{
+	if (sluice_unlikely(policy->flags & SLUICE_POLICY_SUSPENDED))
+		return sluice_refuse(verdict, SLUICE_DROP_SUSPENDED);
+	if (sluice_unlikely(verdict->reach == SLUICE_REACH_UE) &&
+	    !(policy->flags & SLUICE_POLICY_ALLOW_UE))
+		return sluice_refuse(verdict, SLUICE_DROP_FORBIDDEN);
+	return SLUICE_FORWARD;
+}
+
+/* The host makes these for traffic between UEs. A UE has one router, and must not pay for them. */
+SLUICE_INLINE bool sluice_is_redirect(const struct sluice_packet *packet)
+{
+	return (packet->protocol == SLUICE_IP_ICMP && packet->local_port == SLUICE_ICMP_REDIRECT) ||
+	       (packet->protocol == SLUICE_IP_ICMP6 && packet->local_port == SLUICE_ICMP6_REDIRECT);
 }
 
 SLUICE_INLINE int sluice_decide(struct sluice_env *env, struct sluice_session *session,
@@ -536,6 +561,10 @@ SLUICE_INLINE int sluice_judge(struct sluice_env *env, struct sluice_session *se
 	if (direction == SLUICE_DOWNLINK && sluice_unlikely(!sluice_owns(session, packet)))
 		return SLUICE_UNKNOWN;
 
+	if (direction == SLUICE_DOWNLINK && !(packet->flags & SLUICE_PACKET_PORTS) &&
+	    sluice_is_redirect(packet))
+		return sluice_refuse(verdict, SLUICE_DROP_FORBIDDEN);
+
 	verdict->mtu = packet->flags & SLUICE_PACKET_SYN ? policy->mtu : 0;
 	if (sluice_unlikely(packet->flags &
 			    (SLUICE_PACKET_FIRST_FRAGMENT | SLUICE_PACKET_LATER_FRAGMENT)))
@@ -543,8 +572,8 @@ SLUICE_INLINE int sluice_judge(struct sluice_env *env, struct sluice_session *se
 
 	if (direction == SLUICE_UPLINK)
 		action = sluice_admit_uplink(env, session, policy, packet, verdict);
-	else if (sluice_unlikely(policy->flags & SLUICE_POLICY_SUSPENDED))
-		action = sluice_refuse(verdict, SLUICE_DROP_SUSPENDED);
+	else
+		action = sluice_admit_downlink(policy, verdict);
 	if (sluice_likely(action == SLUICE_FORWARD))
 		action = sluice_decide(env, session, policy, packet, verdict, bearer, direction);
 	if (sluice_unlikely(action == SLUICE_DROP || action == SLUICE_BOUNCE))

@@ -60,8 +60,9 @@ struct sluice_xdp_guest {
 
 struct sluice_xdp_hop {
 	__u32 macs[3]; /* destination, then source */
-	__u32 ifindex; /* 0: not known here */
+	__u32 ifindex;
 	__u32 mtu;
+	__u32 direct; /* else only the stack can send it */
 };
 
 /* A value of the routes' trie: a hop's index, or one of these. */

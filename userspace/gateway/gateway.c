@@ -129,6 +129,8 @@ bool gateway_start(struct gateway_config *config, struct event_base *loop, const
 {
 	g_autofree struct backend_config *backend = g_new0(struct backend_config, 1);
 
+	for (size_t i = 0; i < config->apn_count; i++)
+		config->apns[i].ifindex = if_nametoindex(config->apns[i].interface);
 	in_force = config;
 	backend->loop = loop;
 	backend->event = usage_event;
@@ -165,6 +167,8 @@ void gateway_reload(struct gateway_config *config)
 	if (reload.old_in_use)
 		datapath_grace_wait();
 
+	for (size_t i = 0; i < config->apn_count; i++)
+		config->apns[i].ifindex = old->apns[i].ifindex;
 	in_force = config;
 	if (!datapath_configure()) {
 		in_force = old;

@@ -77,6 +77,7 @@ struct apn {
 	char name[NAME_SIZE]; /* in lower case */
 	uint16_t index;
 	char interface[IF_NAMESIZE];
+	uint32_t ifindex;             /* once it is in force */
 	GArray *pools, *static_pools; /* of struct prefix */
 	GHashTable *static_addresses; /* IMSI to struct static_address */
 	struct address dns[APN_SERVERS_MAX], p_cscf[APN_SERVERS_MAX];

@@ -91,6 +91,7 @@ static struct sluice_xdp_hop hop_of(const struct xdp_mirror *mirror, const struc
 	memcpy(hop.macs, neighbour->mac, ETH_ALEN);
 	memcpy((uint8_t *)hop.macs + ETH_ALEN, interface->link.mac, ETH_ALEN);
 	hop.ifindex = route->ifindex;
+	hop.direct = true;
 	hop.mtu = route->mtu ? MIN(route->mtu, interface->link.mtu) : interface->link.mtu;
 	return hop;
 }
@@ -104,7 +105,7 @@ struct build {
 
 static uint16_t hop_add(struct build *build, struct sluice_xdp_hop hop)
 {
-	if (!hop.ifindex || build->hop_count == SLUICE_XDP_HOPS)
+	if (!hop.direct || build->hop_count == SLUICE_XDP_HOPS)
 		return SLUICE_XDP_ASK_FIB;
 	build->table->hops[build->hop_count] = hop;
 	return build->hop_count++;

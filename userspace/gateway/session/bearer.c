@@ -94,11 +94,27 @@ void bearer_unlink(struct session *session, struct bearer *bearer)
 	g_free(bearer);
 }
 
+/* Moves the first other bearer that the peer knows to just behind the default one. */
+static bool successor_advance(struct session *session)
+{
+	struct bearer **at = &session->bearer.next, *successor;
+
+	while (*at && (*at)->state != BEARER_ACTIVE)
+		at = &(*at)->next;
+	successor = *at;
+	if (!successor)
+		return false;
+	*at = successor->next;
+	successor->next = session->bearer.next;
+	session->bearer.next = successor;
+	return true;
+}
+
 void bearer_remove(struct session *session, struct bearer *bearer)
 {
 	bool promotes = bearer == &session->bearer;
 
-	if (promotes && !bearer->next)
+	if (promotes && !successor_advance(session))
 		return;
 	if (procedure_concerns(session, bearer) ||
 	    (promotes && procedure_concerns(session, bearer->next)))

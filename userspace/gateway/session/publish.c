@@ -274,6 +274,7 @@ static void policy_draft(struct draft *draft, const struct bearer *standard)
 	policy->dscp = gateway_config()->dscp_of_qci[standard->qos.qci];
 	policy->ambr_cost[SLUICE_UPLINK] = cost_of(session->ambr[SLUICE_UPLINK]);
 	policy->ambr_cost[SLUICE_DOWNLINK] = cost_of(session->ambr[SLUICE_DOWNLINK]);
+	policy->ifindex = apn->ifindex;
 	policy->mtu = apn->clamp_mss ? apn->mtu : 0;
 	policy->dhcp_server4 = apn->dhcp_server4.words[3];
 	policy->dhcp_server6 = shared_address(&apn->dhcp_server6);
