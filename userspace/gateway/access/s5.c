@@ -150,7 +150,8 @@ static void serve(struct s5_request *request, struct gtp2_cause cause)
 	request->session = find_addressee(handler, message);
 	if (!cause.value && !request->session && handler->addressee != NO_SESSION)
 		cause = S5_CAUSE(CONTEXT_NOT_FOUND);
-	if (!cause.value && handler->addressee == OWN_SESSION && !is_from_serving_node(request->session, &message->sender))
+	if (!cause.value && handler->addressee == OWN_SESSION &&
+	    !is_from_serving_node(request->session, &message->sender))
 		cause = S5_CAUSE(INVALID_PEER);
 	if (!cause.value)
 		cause = handler->serve(request);
