@@ -152,19 +152,21 @@ bool credit_is_over(const struct gy *gy, const struct reading *reading)
 	return any;
 }
 
-static json_t *describe_quota(const struct quota *quota, const struct reading *reading)
+static json_t *describe_quota(const struct session *session, const struct quota *quota,
+			      const struct reading *reading)
 {
 	static const char *const states[] = { "idle", "granted", "blocked", "not_applicable" };
 	static const char *const actions[] = { "terminate", "redirect", "restrict", NULL };
 	struct quota_usage usage = credit_usage(quota, reading);
 	uint64_t left = quota_volume_left(quota, &usage, tick_of(reading));
+	bool asking = quota->asked || (quota->wanted && credit_is_used(session, quota));
 
 	return json_pack("{sI so ss so ss?}", "rating_group", (json_int_t)quota->rating_group,
 			 "service_id",
 			 quota->has_service_id ? json_integer(quota->service_id) : json_null(),
-			 "state", quota->asked || quota->wanted ? "asking" : states[quota->state],
-			 "bytes_left", left == QUOTA_UNLIMITED ? json_null() : json_integer(left),
-			 "final_action", actions[quota->action]);
+			 "state", asking ? "asking" : states[quota->state], "bytes_left",
+			 left == QUOTA_UNLIMITED ? json_null() : json_integer(left), "final_action",
+			 actions[quota->action]);
 }
 
 json_t *gy_describe(const struct session *session, const struct reading *reading)
@@ -175,7 +177,7 @@ json_t *gy_describe(const struct session *session, const struct reading *reading
 	json_t *quotas = json_array();
 
 	gy_for_each_quota(quota, gy)
-		json_array_append_new(quotas, describe_quota(quota, reading));
+		json_array_append_new(quotas, describe_quota(session, quota, reading));
 	return json_pack("{ss ss? so}", "state", states[gy->state], "session_id",
 			 gy->id ? diameter_session_id(gy->id).text : NULL, "quotas", quotas);
 }

@@ -236,6 +236,8 @@ static struct diameter_writer *credit_request(struct gy *gy, const struct readin
 		if (initial)
 			report.reason = GY_REASON_NONE;
 		add_report(request, quota, reading, initial ? 0 : BOTH_SIDES, &report);
+		/* If its rule comes back, credit is asked for before the first packet. */
+		quota->wanted |= !credit_is_used(gy->session, quota);
 	}
 	gy_request_finish(request, gy);
 	return request;
