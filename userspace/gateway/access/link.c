@@ -5,7 +5,7 @@
 #include "lib/daemon.h"
 #include "proto/ip_link.h"
 
-#define TICK_MS 250
+#define LONGEST_TICK_MS 5000
 
 COUNTER(ip_management_answered, "Solicitations and DHCP requests that were answered");
 COUNTER(ip_management_unanswered, "IP management packets that called for no answer");
@@ -15,6 +15,7 @@ static const struct address dummy_ipv4 = { .octets = { [10] = 0xff, 0xff, 192, 0
 static const struct address router_ipv6 = { .octets = { 0xfe, 0x80, [15] = 1 } };
 
 static struct event *tick;
+static uint64_t tick_ms;
 
 static struct ip_link link_of(const struct session *session)
 {
@@ -67,6 +68,15 @@ void link_receive(struct session *session, const struct sluice_event *event, con
 	session_send(session, buffer, answer.size);
 }
 
+static void schedule_tick(void)
+{
+	struct timeval delay;
+
+	tick_ms = MIN(LONGEST_TICK_MS, access_config()->advertisement_interval_ms / 4);
+	delay = interval_of(tick_ms);
+	evtimer_add(tick, &delay);
+}
+
 /*
  * A UE drops its default route 18 hours after the last advertisement. One even pass over the
  * sessions in each interval renews them all, without a timer for each.
@@ -77,7 +87,7 @@ static void on_tick(evutil_socket_t fd, short what, void *unused)
 	static uint64_t credit;
 	static uint32_t cursor;
 
-	credit = MIN(credit, interval_ms) + session_count() * TICK_MS;
+	credit = MIN(credit, interval_ms) + session_count() * tick_ms;
 	for (; credit >= interval_ms; credit -= interval_ms) {
 		struct session *session = session_next(&cursor);
 
@@ -88,14 +98,13 @@ static void on_tick(evutil_socket_t fd, short what, void *unused)
 		if (session && session->state == SESSION_ACTIVE)
 			link_advertise(session);
 	}
+	schedule_tick();
 }
 
 void link_start(void)
 {
-	struct timeval interval = interval_of(TICK_MS);
-
-	tick = event_new(daemon_loop(), -1, EV_PERSIST, on_tick, NULL);
-	event_add(tick, &interval);
+	tick = evtimer_new(daemon_loop(), on_tick, NULL);
+	schedule_tick();
 }
 
 void link_stop(void)
