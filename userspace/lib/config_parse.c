@@ -23,7 +23,8 @@ static const char *syntax_hint(const char *problem)
 		return "check the indentation, and the colon and space after the key above";
 	if (strstr(problem, "expected ':'"))
 		return "a key needs a colon and a space after it";
-	if (strstr(problem, "expected key") || strstr(problem, "'-' indicator"))
+	if (strstr(problem, "expected key") || strstr(problem, "node content") ||
+	    strstr(problem, "'-' indicator"))
 		return "check the indentation, and put quotes around a value like \"[::1]:80\"";
 	if (strstr(problem, "alphabetic") || strstr(problem, "cannot start"))
 		return "put quotes around a value that starts with * & % @ or `";

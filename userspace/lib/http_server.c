@@ -12,7 +12,7 @@
 #include "lib/timer.h"
 
 #define IDLE_TIMEOUT_S 60
-#define HEADERS_MAX 32768
+#define HEADERS_MAX 16384
 
 struct http_server {
 	struct http_server_options options;

@@ -31,6 +31,7 @@ struct store {
 	void *database;
 	struct batch *filling;
 	bool committing;
+	bool failure_seen; /* the loop's view of failing: it ends only between callbacks */
 	uint64_t tickets, reached;
 	struct event *hand_over;
 	GThread *thread;
@@ -102,7 +103,7 @@ static void on_committed(void *batch, void *context)
 {
 	struct store *store = context;
 
-	store->committing = false;
+	store->committing = store->failure_seen = false;
 	on_hand_over(-1, 0, store);
 	finish_batch(batch);
 }
@@ -156,9 +157,10 @@ bool store_reached(const struct store *store, uint64_t ticket)
 	return ticket <= store->reached;
 }
 
-bool store_is_congested(const struct store *store)
+bool store_is_congested(struct store *store)
 {
-	return store->failing || (store->filling && store->filling->size > BACKLOG_MAX);
+	store->failure_seen |= store->failing;
+	return store->failure_seen || (store->filling && store->filling->size > BACKLOG_MAX);
 }
 
 bool store_scan(struct store *store, const char *table, store_visit *visit, void *context)

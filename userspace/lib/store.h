@@ -53,6 +53,7 @@ uint64_t store_sync(struct store *store, void (*done)(void *context, bool durabl
 /* Whether the ticket's call has begun. Ticket 0 has always been reached. */
 bool store_reached(const struct store *store, uint64_t ticket);
 
-bool store_is_congested(const struct store *store);
+/* Once true, it stays so for the rest of the loop's callback. */
+bool store_is_congested(struct store *store);
 
 #endif

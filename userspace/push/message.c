@@ -262,7 +262,8 @@ static void release(struct message *message, int64_t now_ms)
 	     delivery++) {
 		if (delivery->state == PAP_PENDING) {
 			lane_add(delivery);
-			dispatch_soon(delivery->user);
+			if (store_reached(ppg.store, message->ticket))
+				dispatch_soon(delivery->user);
 		}
 	}
 	timer_start(message->timer, message->before_ms - now_ms);

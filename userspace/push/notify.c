@@ -19,12 +19,26 @@ void notify_append_contact(GString *headers, const struct sip_flow *flow)
 			       parameters[flow->transport]);
 }
 
+/* Among many subscriptions each of these is a cache miss; asked for together, they overlap. */
+static void prefetch_texts(const struct subscription *subscription)
+{
+	const struct terminal *terminal = &subscription->terminal;
+	const struct dialog *dialog = &subscription->dialog;
+	const char *texts[] = { terminal->target,   terminal->routes,   terminal->device,
+				dialog->local_uri,  dialog->remote_uri, dialog->local_tag,
+				dialog->remote_tag, dialog->call_id };
+
+	for (size_t i = 0; i < G_N_ELEMENTS(texts); i++)
+		__builtin_prefetch(texts[i]);
+}
+
 static GString *begin_request(struct subscription *subscription, const char *method)
 {
 	const struct terminal *terminal = &subscription->terminal;
 	struct dialog *dialog = &subscription->dialog;
 	GString *headers = g_string_sized_new(1000);
 
+	prefetch_texts(subscription);
 	if (terminal->routes)
 		g_string_append_printf(headers, "Route: %s\r\n", terminal->routes);
 

@@ -110,7 +110,10 @@ static enum digest_result verify(struct digest *digest, const struct digest_quer
 	auth_hexmd5_t secret, expected;
 	uint64_t count = UINT64_MAX; /* without qop no count is signed, so a nonce serves once */
 
-	if (!given->ar_nonce || !given->ar_uri || !given->ar_response)
+	/* An IMS terminal names itself in its first request, with these left empty. */
+	if (!given->ar_nonce || !*given->ar_nonce || !given->ar_response || !*given->ar_response)
+		return DIGEST_ABSENT;
+	if (!given->ar_uri)
 		return DIGEST_WRONG;
 
 	if (given->ar_qop) {

@@ -31,7 +31,7 @@ void digest_free(struct digest *digest);
 
 /* A value for WWW-Authenticate, which the caller frees. */
 char *digest_challenge(struct digest *digest, const char *realm, bool stale, uint64_t now_ms);
-/* Unless credentials are absent, @name gets the name that they claim; the caller frees it. */
+/* @name gets the name that the credentials claim, if they do; the caller frees it. */
 enum digest_result digest_check(struct digest *digest, const struct digest_query *query,
 				char **name);
 

@@ -4,12 +4,29 @@
 #include <sofia-sip/sip_util.h>
 #include <string.h>
 
+#define DELIMITERS_MAX 1000
+
+/* The parser's work grows with the square of the number of headers, values and parameters. */
+static bool is_too_intricate(const char *text, size_t size)
+{
+	const char *end = text + size;
+	int delimiters = 0;
+
+	while (text < end && g_ascii_isspace(*text))
+		text++;
+	end = memmem(text, end - text, "\r\n\r\n", 4) ?: end;
+
+	for (; text < end; text++)
+		delimiters += !!strchr("\r\n,;", *text);
+	return delimiters > DELIMITERS_MAX;
+}
+
 msg_t *sip_parse(const void *data, size_t size)
 {
 	msg_t *message;
 	const sip_t *sip;
 
-	if (!size || size > SIP_MESSAGE_MAX)
+	if (!size || size > SIP_MESSAGE_MAX || is_too_intricate(data, size))
 		return NULL;
 
 	message = msg_make(sip_default_mclass(), 0, data, (ssize_t)size);
@@ -31,8 +48,12 @@ const char *sip_fault(msg_t *message)
 
 	/* A broken header that we do not read is ignored (RFC 3261 8.2.2). */
 	for (const sip_error_t *error = sip->sip_error; error; error = error->er_next) {
-		if (error->er_name && g_strv_contains(needed, error->er_name))
-			return su_sprintf(msg_home(message), "Bad %s Header", error->er_name);
+		/* A header that may not be repeated is in this list as itself, with no er_name. */
+		const msg_hclass_t *kind = error->er_common->h_class;
+		const char *name = kind == sip_error_class ? error->er_name : kind->hc_name;
+
+		if (name && g_strv_contains(needed, name))
+			return su_sprintf(msg_home(message), "Bad %s Header", name);
 	}
 
 	if (sip->sip_flags & MSG_FLG_TRUNC)

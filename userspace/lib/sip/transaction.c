@@ -11,17 +11,18 @@
 #define T1_MS 500
 #define T2_MS 4000
 #define TIMER_J_MS (64 * T1_MS)
-#define REMEMBERED_MAX 200000
+#define GENERATION_SIZE_MAX (64 << 20)
+#define GENERATION_BLOCK (1 << 20)
 #define BRANCH_COOKIE "z9hG4bK"
 
 COUNTER(sip_requests, "SIP requests received, without retransmissions of those that were served");
 COUNTER(sip_bad_requests, "SIP requests answered with 400 for their syntax");
 COUNTER(sip_retransmissions, "SIP requests that we sent again");
 
-struct sip_server_transaction {
-	char *key;
-	GString *response; /* NULL until there is one */
-	uint64_t answered_ms;
+/* The responses of one period, by transaction. They go together, and leave no holes in the heap. */
+struct generation {
+	GHashTable *responses;
+	GStringChunk *texts;
 };
 
 struct client_transaction {
@@ -39,9 +40,11 @@ struct client_transaction {
 static struct {
 	struct event_base *loop;
 	void (*serve)(struct sip_request *request);
-	GHashTable *servers, *clients;
-	GQueue answered; /* server transactions, oldest first */
-	struct event *sweep;
+	GHashTable *clients;
+	GHashTable *unanswered; /* keys of server transactions */
+	struct generation young, old;
+	size_t young_size;
+	struct event *ageing;
 } self;
 
 static char *transaction_key(const struct sip_request *request)
@@ -57,46 +60,51 @@ static char *transaction_key(const struct sip_request *request)
 	return g_compute_checksum_for_string(G_CHECKSUM_SHA256, text, -1);
 }
 
-static void free_server_transaction(void *argument)
+static void clear_generation(struct generation *generation)
 {
-	struct sip_server_transaction *transaction = argument;
-
-	if (transaction->response)
-		g_string_free(transaction->response, TRUE);
-	g_free(transaction->key);
-	g_free(transaction);
+	g_clear_pointer(&generation->responses, g_hash_table_destroy);
+	g_clear_pointer(&generation->texts, g_string_chunk_free);
 }
 
-static void on_sweep(evutil_socket_t fd, short what, void *argument)
+static void on_ageing(evutil_socket_t fd, short what, void *argument)
 {
-	struct sip_server_transaction *oldest;
+	clear_generation(&self.old);
+	self.old = self.young;
+	self.young.responses = g_hash_table_new(g_str_hash, g_str_equal);
+	self.young.texts = g_string_chunk_new(GENERATION_BLOCK);
+	self.young_size = 0;
+	timer_start(self.ageing, TIMER_J_MS);
+}
 
-	while ((oldest = g_queue_peek_head(&self.answered))) {
-		if (self.answered.length <= REMEMBERED_MAX &&
-		    oldest->answered_ms + TIMER_J_MS > clock_ms()) {
-			if (!evtimer_pending(self.sweep, NULL))
-				timer_start(self.sweep, 1000);
-			return;
-		}
-		g_queue_pop_head(&self.answered);
-		g_hash_table_remove(self.servers, oldest->key);
-	}
+static void keep_response(const char *key, const GString *response)
+{
+	if (self.young_size > GENERATION_SIZE_MAX)
+		on_ageing(-1, 0, NULL);
+
+	self.young_size += response->len;
+	g_hash_table_insert(self.young.responses, g_string_chunk_insert(self.young.texts, key),
+			    g_string_chunk_insert(self.young.texts, response->str));
+}
+
+static const char *find_response(const char *key)
+{
+	const char *response = g_hash_table_lookup(self.young.responses, key);
+
+	return response || !self.old.responses ? response :
+						 g_hash_table_lookup(self.old.responses, key);
 }
 
 void sip_remember(struct sip_request *request)
 {
 	sip_flow_keep(&request->source);
-	if (request->source.transport != SIP_UDP)
-		return;
-
-	request->transaction = g_new0(struct sip_server_transaction, 1);
-	request->transaction->key = transaction_key(request);
-	g_hash_table_insert(self.servers, request->transaction->key, request->transaction);
+	if (request->source.transport == SIP_UDP)
+		g_hash_table_add(self.unanswered, request->key);
 }
 
 static void free_request(struct sip_request *request)
 {
 	msg_destroy(request->message);
+	g_free(request->key);
 	g_free(request);
 }
 
@@ -153,28 +161,25 @@ void sip_respond(struct sip_request *request, int status, const char *phrase, co
 	g_string_append_printf(out, "\r\n%sContent-Length: 0\r\n\r\n", headers ?: "");
 	send_response(request, out);
 
-	if (request->transaction) {
-		request->transaction->response = g_steal_pointer(&out);
-		request->transaction->answered_ms = clock_ms();
-		g_queue_push_tail(&self.answered, request->transaction);
-		on_sweep(-1, 0, NULL);
-	}
+	if (g_hash_table_remove(self.unanswered, request->key))
+		keep_response(request->key, out);
 	free_request(request);
 }
 
 static void receive_request(msg_t *message, const struct sip_flow *source)
 {
 	struct sip_request *request = g_new0(struct sip_request, 1);
-	const struct sip_server_transaction *known;
-	g_autofree char *key = NULL;
-	const char *fault;
+	const char *response, *fault;
 
 	*request = (struct sip_request){ message, sip_object(message), *source, NULL };
-	key = transaction_key(request);
-	known = g_hash_table_lookup(self.servers, key);
-	if (known || request->sip->sip_request->rq_method == sip_method_ack) {
-		if (known && known->response)
-			send_response(request, known->response);
+	request->key = transaction_key(request);
+	response = find_response(request->key);
+	if (response || g_hash_table_contains(self.unanswered, request->key) ||
+	    request->sip->sip_request->rq_method == sip_method_ack) {
+		g_autoptr(GString) copy = g_string_new(response);
+
+		if (response)
+			send_response(request, copy);
 		free_request(request);
 		return;
 	}
@@ -292,10 +297,10 @@ bool sip_open(struct event_base *loop, const struct sip_transport_options *optio
 {
 	self.loop = loop;
 	self.serve = serve;
-	self.servers =
-		g_hash_table_new_full(g_str_hash, g_str_equal, NULL, free_server_transaction);
+	self.unanswered = g_hash_table_new(g_str_hash, g_str_equal);
 	self.clients = g_hash_table_new(g_str_hash, g_str_equal);
-	self.sweep = evtimer_new(loop, on_sweep, NULL);
+	self.ageing = evtimer_new(loop, on_ageing, NULL);
+	on_ageing(-1, 0, NULL);
 	return sip_transport_open(loop, options, receive);
 }
 
@@ -307,8 +312,9 @@ void sip_close(void)
 		finish(link->data, SIP_ABANDONED);
 
 	sip_transport_close();
-	g_queue_clear(&self.answered);
-	g_clear_pointer(&self.servers, g_hash_table_destroy);
+	clear_generation(&self.young);
+	clear_generation(&self.old);
+	g_clear_pointer(&self.unanswered, g_hash_table_destroy);
 	g_clear_pointer(&self.clients, g_hash_table_destroy);
-	g_clear_pointer(&self.sweep, event_free);
+	g_clear_pointer(&self.ageing, event_free);
 }

@@ -14,7 +14,7 @@ struct sip_request {
 	msg_t *message;
 	const sip_t *sip;
 	struct sip_flow source;
-	struct sip_server_transaction *transaction;
+	char *key; /* of its transaction */
 };
 
 /* @serve gets each well-formed request but ACK, and must sip_respond(), at once or later. */
