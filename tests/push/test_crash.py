@@ -46,6 +46,17 @@ def test_subscriptions_and_their_dialogs_survive(ppg):
     assert phone.subscribe("wallet").status == 200
 
 
+def test_sequence_numbers_still_rise_after_a_thousand_notifies_and_a_kill(ppg):
+    phone = ppg.subscribed("phone", "mail")
+    for _ in range(1005):
+        ppg.mmsc.push("alice", "mail")
+        phone.receive()
+    ppg.mmsc.push("alice", "mail")
+    last = phone.receive(None)
+    ppg.crash()
+    assert cseq(phone.receive()) > cseq(last) > 1000
+
+
 def test_the_fate_of_each_address_survives(ppg):
     alice = ppg.subscribed("phone", "mail")
     ppg.results.statuses.append(503)
