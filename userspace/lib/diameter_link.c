@@ -209,14 +209,14 @@ static struct msg *message_from(const GByteArray *octets)
 	return message;
 }
 
-/* freeDiameter drops answers while it is still testing a peer that has just come back. */
+/* freeDiameter drops answers while it is still testing a client that has just come back. */
 static void wait_while_reopening(struct msg *request)
 {
 	struct peer_hdr *peer;
 	DiamId_t name;
 	size_t size;
 
-	if (fd_msg_source_get(request, &name, &size) || !name)
+	if (!diameter_node.config.listen.port || fd_msg_source_get(request, &name, &size) || !name)
 		return;
 	for (int waited_ms = 0; waited_ms < PATIENCE_MS; waited_ms++) {
 		if (fd_peer_getbyid(name, size, 0, &peer) || !peer ||
@@ -333,8 +333,8 @@ bool diameter_link_start(void)
 {
 	static struct fd_hook_hdl *hook;
 
-	inbox = g_async_queue_new_full(parcel_free);
-	outbox = g_async_queue_new_full(parcel_free);
+	inbox = g_async_queue_new();
+	outbox = g_async_queue_new();
 	doorbell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 	doorbell_event =
 		event_new(diameter_node.loop, doorbell, EV_READ | EV_PERSIST, on_doorbell, NULL);
@@ -375,11 +375,4 @@ void diameter_link_drain(void)
 	pthread_join(sender, NULL);
 	while ((parcel = g_async_queue_try_pop(inbox)))
 		parcel_free(parcel);
-}
-
-void diameter_link_free(void)
-{
-	g_clear_pointer(&inbox, g_async_queue_unref);
-	g_clear_pointer(&outbox, g_async_queue_unref);
-	close(doorbell);
 }

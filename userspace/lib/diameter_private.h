@@ -59,7 +59,6 @@ bool diameter_peer_is_open(const struct diameter_peer *peer);
 /* diameter_link.c: the queues between the loop and freeDiameter's threads. Both take @octets. */
 bool diameter_link_start(void);
 void diameter_link_drain(void);
-void diameter_link_free(void);
 void diameter_link_send(GByteArray *octets, const struct diameter_peer *peer, uint32_t attempt,
 			uint64_t lifetime_ms);
 /* Without @octets, the request is dropped. */

@@ -4,6 +4,9 @@
 #include <signal.h>
 #include <sys/mman.h>
 #include <unistd.h>
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/lsan_interface.h>
+#endif
 
 #include "lib/counter.h"
 #include "lib/diameter_private.h"
@@ -11,6 +14,7 @@
 
 #define SEND_BUFFER_SIZE (2 << 20)
 #define SHUTDOWN_S 2
+#define TLS_PRIORITY "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2"
 
 COUNTER(diameter_connections, "Diameter connections that were opened");
 COUNTER(diameter_connection_failures, "Diameter connections that broke or could not be opened");
@@ -47,9 +51,10 @@ static void relay_log(int level, const char *format, va_list arguments)
  * One thread routes to all peers, and it blocks when a connection is full. With room for a whole
  * window of requests, a frozen peer does not hold up the others.
  */
-static void widen_send_buffer(struct peer_hdr *peer)
+static void tune_socket(struct peer_hdr *peer)
 {
 	int size = SEND_BUFFER_SIZE, connection;
+	const struct timeval idle = { .tv_sec = 5 };
 	char about[64];
 	char *number;
 
@@ -58,6 +63,11 @@ static void widen_send_buffer(struct peer_hdr *peer)
 	connection = strtol(number + 1, NULL, 10);
 	if (setsockopt(connection, SOL_SOCKET, SO_SNDBUFFORCE, &size, sizeof(size)))
 		setsockopt(connection, SOL_SOCKET, SO_SNDBUF, &size, sizeof(size));
+
+	/* Its reader would wake ten times a second. Only TLS needs that, in order to close quickly.
+	 */
+	if (!strstr(about, "TLS"))
+		setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &idle, sizeof(idle));
 }
 
 static void on_connection(enum fd_hook_type type, struct msg *message, struct peer_hdr *peer,
@@ -67,7 +77,7 @@ static void on_connection(enum fd_hook_type type, struct msg *message, struct pe
 	int state = hold_cancellation();
 
 	if (type == HOOK_PEER_CONNECT_SUCCESS && peer) {
-		widen_send_buffer(peer);
+		tune_socket(peer);
 		counter_increment(&diameter_connections);
 		log_info("Diameter peer %s is connected", name);
 	} else {
@@ -102,10 +112,43 @@ static bool kernel_has_sctp(void)
 	return probe >= 0 && !close(probe);
 }
 
+/* Without a file, freeDiameter spends seconds on making a group of 1,024 bits. */
+static int write_dh_group(void)
+{
+	int file = memfd_create("ffdhe2048.pem", MFD_CLOEXEC);
+	gnutls_datum_t pem = { 0 };
+	gnutls_dh_params_t group;
+
+	if (file < 0 || gnutls_dh_params_init(&group))
+		return file;
+	if (!gnutls_dh_params_import_raw(group, &gnutls_ffdhe_2048_group_prime,
+					 &gnutls_ffdhe_2048_group_generator) &&
+	    !gnutls_dh_params_export2_pkcs3(group, GNUTLS_X509_FMT_PEM, &pem))
+		dprintf(file, "%.*s", (int)pem.size, pem.data);
+	gnutls_free(pem.data);
+	gnutls_dh_params_deinit(group);
+	return file;
+}
+
+/* freeDiameter never frees the certificates that it reads here. */
+static bool parse_file(const char *path)
+{
+	bool parsed;
+
+#ifdef __SANITIZE_ADDRESS__
+	__lsan_disable();
+	parsed = !fd_core_parseconf(path);
+	__lsan_enable();
+#else
+	parsed = !fd_core_parseconf(path);
+#endif
+	return parsed;
+}
+
 static bool parse_configuration(const struct diameter_config *config)
 {
 	static char path[32]; /* freeDiameter keeps the pointer */
-	int file = memfd_create("freeDiameter.conf", MFD_CLOEXEC);
+	int file = memfd_create("freeDiameter.conf", MFD_CLOEXEC), group = -1;
 	bool tls = *config->certificate, parsed;
 
 	if (file < 0)
@@ -121,15 +164,21 @@ static bool parse_configuration(const struct diameter_config *config)
 		dprintf(file, "No_SCTP;\n");
 	else if (!uses_transport(DIAMETER_TCP))
 		dprintf(file, "No_TCP;\n");
-	if (tls)
+	if (tls) {
+		group = write_dh_group();
 		dprintf(file, "TLS_Cred = \"%s\", \"%s\"; TLS_CA = \"%s\";\n", config->certificate,
 			config->key, config->ca);
+		dprintf(file, "TLS_Prio = \"%s\"; TLS_DH_file = \"/proc/self/fd/%d\";\n",
+			TLS_PRIORITY, group);
+	}
 	dprintf(file, "LoadExtension = \"dict_nasreq.fdx\"; LoadExtension = \"dict_dcca.fdx\";\n"
 		      "LoadExtension = \"dict_dcca_3gpp.fdx\";\n");
 
 	snprintf(path, sizeof(path), "/proc/self/fd/%d", file);
-	parsed = !fd_core_parseconf(path);
+	parsed = parse_file(path);
 	close(file);
+	if (group >= 0)
+		close(group);
 	return parsed;
 }
 
@@ -249,10 +298,17 @@ bool diameter_stack_start(void)
 	return running;
 }
 
+/*
+ * The first two steps of fd_core_shutdown(), which libfdcore exports without declaring them. The
+ * later ones abort if an idle thread takes more than 20 ms to wake, so those end with the process.
+ */
+int fd_servers_stop(void);
+int fd_peer_fini(void);
+
 static void *shut_down(void *unused)
 {
-	fd_core_shutdown();
-	fd_core_wait_shutdown_complete();
+	fd_servers_stop();
+	fd_peer_fini();
 	return NULL;
 }
 
@@ -266,12 +322,9 @@ void diameter_stack_stop(void)
 	deadline.tv_sec += SHUTDOWN_S;
 
 	/* freeDiameter would wait 16 seconds for a frozen peer to agree to the disconnection. */
-	if (running && !pthread_create(&thread, NULL, shut_down, NULL)) {
-		if (pthread_timedjoin_np(thread, NULL, &deadline))
-			pthread_detach(thread);
-		else
-			diameter_link_free();
-	}
+	if (running && !pthread_create(&thread, NULL, shut_down, NULL) &&
+	    pthread_timedjoin_np(thread, NULL, &deadline))
+		pthread_detach(thread);
 	running = false;
 	diameter_dictionary_free();
 }
