@@ -19,7 +19,8 @@ static void read_connection(struct sdp_scanner *scanner, char *value)
 		return;
 	address += 1 + (address[1] == '[');
 	address[strcspn(address, "/]")] = 0;
-	if (!address_parse(address, &scanner->media.address))
+	/* An address of zeros puts a call on hold. */
+	if (!address_parse(address, &scanner->media.address) || !strcmp(address, "0.0.0.0"))
 		scanner->media.address = (struct address){ 0 };
 	if (!scanner->in_media)
 		scanner->session_address = scanner->media.address;

@@ -55,6 +55,10 @@ static void read_gx(struct config_node *root, struct policy_config *policy,
 
 	diameter_config_read(root, &policy->diameter);
 	diameter_client_config_read(root, gx, &policy->gx);
+	if (policy->diameter.listen.port)
+		config_error(config_get(config_get(root, "diameter"), "listen"),
+			     "the gateway connects to its peers, and does not listen");
+
 	policy->gx_failover = true;
 	config_bool(config_get(gx, "failover"), &policy->gx_failover);
 	policy->gx_retry_ms = 30000;

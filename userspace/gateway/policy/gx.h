@@ -118,6 +118,19 @@ void gx_admit(struct session *session);
 void gx_ended(struct session *session);
 /* Has the loop look at what is due. Call it after noting anything. */
 void gx_wake(struct gx_session *gx);
+/* Puts what was decided into force. A session that is being admitted gets it with its admission. */
+void gx_commit(struct gx_session *gx);
+void gx_release(struct gx_session *gx, enum session_cause cause);
+struct gx_session *gx_find(uint64_t id);
+void gx_late_answer(const struct diameter_message *answer, uint16_t route);
+
+/* gx_push.c */
+extern const struct diameter_application gx_application;
+
+/* gx_termination.c. @gx may be freed as soon as gx_terminate() returns. */
+void gx_terminate(struct gx_session *gx);
+bool gx_terminations_pending(void);
+void gx_terminations_free(void);
 
 /* gx_event.c: what the PCRF is to hear of */
 struct gx_qos gx_qos_of(const struct session *session);

@@ -17,11 +17,10 @@ COUNTER(gx_unanswered, "CCRs that no PCRF answered");
 COUNTER(gx_answers_after_end, "CCAs for a session that had ended or been given up");
 COUNTER(gx_local_fallbacks, "sessions admitted under local policy because no PCRF answered");
 COUNTER(gx_sessions_reopened, "Gx sessions opened anew because the PCRF had lost them");
-COUNTER(gx_unknown_sessions, "RARs and ASRs for a session that we do not have");
 COUNTER(gx_releases, "sessions that a PCRF ended");
 
 static GHashTable *by_id;
-static unsigned int closing; /* sessions that have ended, and whose CCR-T is not answered yet */
+static unsigned int closing; /* sessions that have ended, and still wait for an answer */
 
 static void on_timer(evutil_socket_t unused, short what, void *context);
 
@@ -64,26 +63,10 @@ static void retry_later(struct gx_session *gx)
 	gx->retry_ms = clock_ms() + policy_config()->gx_retry_ms * g_random_double_range(0.5, 1);
 }
 
-static void on_closed(void *context, const struct diameter_response *response)
-{
-	closing--;
-	if (response->outcome != DIAMETER_ANSWERED)
-		counter_increment(&gx_unanswered);
-	else if (!diameter_is_success(response->result))
-		counter_increment(&gx_error_answers);
-}
-
-static void send_termination(struct gx_session *gx)
-{
-	closing++;
-	diameter_send(gx_termination_request(gx), gx->state.route, policy_config()->gx_failover,
-		      on_closed, NULL);
-}
-
 static void close_and_free(struct gx_session *gx)
 {
 	if (gx->state.phase == GX_OPEN)
-		send_termination(gx);
+		gx_terminate(gx);
 	gx_free(gx);
 }
 
@@ -102,15 +85,14 @@ static void become_local(struct gx_session *gx)
 				    .reported_off = gx->session->data_off };
 }
 
-/* Puts what was decided into force. A session that is being admitted gets it with its admission. */
-static void commit(struct gx_session *gx)
+void gx_commit(struct gx_session *gx)
 {
 	gx_set_authority(gx);
 	gx_wake(gx);
 	session_commit(gx->session, 0);
 }
 
-static void release(struct gx_session *gx, enum session_cause cause)
+void gx_release(struct gx_session *gx, enum session_cause cause)
 {
 	counter_increment(&gx_releases);
 	log_limited("%s: the PCRF ends the session", session_name(gx->session).text);
@@ -184,7 +166,7 @@ static void opened(struct gx_session *gx, struct diameter_avp body)
 
 	gx_rules_remove_all(gx);
 	gx_apply(gx, body, false);
-	commit(gx);
+	gx_commit(gx);
 }
 
 static enum session_cause not_opened(struct gx_session *gx,
@@ -205,7 +187,7 @@ static enum session_cause not_opened(struct gx_session *gx,
 		gx_rules_install_local(gx);
 	}
 	retry_later(gx);
-	commit(gx);
+	gx_commit(gx);
 	return CAUSE_NONE;
 }
 
@@ -226,7 +208,7 @@ static void on_initial_answer(void *context, const struct diameter_response *res
 		gx->admitted = true;
 		session_admitted(gx->session, cause);
 	} else if (cause) {
-		release(gx, cause);
+		gx_release(gx, cause);
 	}
 }
 
@@ -269,7 +251,7 @@ static void on_update_answer(void *context, const struct diameter_response *resp
 	} else if (response->result == DIAMETER_USER_UNKNOWN ||
 		   response->result == DIAMETER_AUTHORIZATION_REJECTED ||
 		   avp_find(response->answer.body, AVP_SESSION_RELEASE_CAUSE).data) {
-		release(gx, cause_of(response->result));
+		gx_release(gx, cause_of(response->result));
 		return;
 	} else {
 		g_clear_pointer(&state->update, g_byte_array_unref);
@@ -277,7 +259,7 @@ static void on_update_answer(void *context, const struct diameter_response *resp
 		gx->reopened = false;
 		state->switch_answered |= success && state->switch_in_request && !state->flips;
 	}
-	commit(gx);
+	gx_commit(gx);
 }
 
 static void send_update(struct gx_session *gx)
@@ -392,87 +374,39 @@ void gx_ended(struct session *session)
 		close_and_free(gx);
 }
 
-/* A PCRF that accepts a session after we gave up on it would keep it for ever. */
-static void on_late_answer(const struct diameter_message *answer, uint16_t route)
+void gx_late_answer(const struct diameter_message *answer, uint16_t route)
 {
-	struct gx_session stray = { .cause = TERMINATION_ADMINISTRATIVE };
+	struct gx_session stray = {
+		.state = { .id = diameter_session_of(answer), .route = route, .request_number = 1 },
+		.cause = TERMINATION_ADMINISTRATIVE,
+	};
 	uint32_t type = 0;
 
-	stray.state = (struct gx_state){ .id = diameter_session_of(answer),
-					 .route = route,
-					 .request_number = 1 };
-	if (!stray.state.id || g_hash_table_contains(by_id, &stray.state.id))
+	if (!stray.state.id || gx_find(stray.state.id))
 		return;
 
+	/* A PCRF that accepts a session after we gave up on it would keep it for ever. */
 	counter_increment(&gx_answers_after_end);
 	avp_get_u32(answer->body, AVP_CC_REQUEST_TYPE, &type);
 	if (type == CC_REQUEST_INITIAL && diameter_is_success(diameter_result(answer)))
-		send_termination(&stray);
+		gx_terminate(&stray);
 }
 
-/* Rules that fail at once are reported in the answer; those whose bearer fails, in a CCR. */
-static void re_authorize(struct gx_session *gx, struct diameter_incoming *request)
+struct gx_session *gx_find(uint64_t id)
 {
-	unsigned int earlier_reports = gx_length(gx->state.reports);
-	struct diameter_writer *answer;
-
-	gx_apply(gx, request->message.body, false);
-	if (gx_length(gx->state.reports) == earlier_reports) {
-		answer = diameter_answer(request, DIAMETER_SUCCESS);
-	} else {
-		answer = diameter_answer(request, 0);
-		avp_open(answer, AVP_EXPERIMENTAL_RESULT);
-		avp_put_u32(answer, AVP_VENDOR_ID, VENDOR_3GPP);
-		avp_put_u32(answer, AVP_EXPERIMENTAL_RESULT_CODE, GX_PCC_RULE_EVENT);
-		avp_close(answer);
-		gx_put_reports(answer, &gx->state, earlier_reports);
-	}
-
-	commit(gx);
-	diameter_reply(request, answer);
-}
-
-static void on_request(struct diameter_incoming *request)
-{
-	const struct diameter_message *message = &request->message;
-	uint64_t id = diameter_session_of(message);
-	struct gx_session *gx = g_hash_table_lookup(by_id, &id);
-
-	if (message->command != DIAMETER_RE_AUTH && message->command != DIAMETER_ABORT_SESSION) {
-		diameter_reply(request, diameter_answer(request, DIAMETER_COMMAND_UNSUPPORTED));
-	} else if (!gx || !gx->session || gx->session->state == SESSION_STOPPED) {
-		counter_increment(&gx_unknown_sessions);
-		diameter_reply(request, diameter_answer(request, DIAMETER_UNKNOWN_SESSION_ID));
-	} else if (message->command == DIAMETER_ABORT_SESSION ||
-		   avp_find(message->body, AVP_SESSION_RELEASE_CAUSE).data) {
-		diameter_reply(request, diameter_answer(request, DIAMETER_SUCCESS));
-		release(gx, CAUSE_POLICY_DENIED);
-	} else if (gx->state.phase != GX_OPEN) {
-		/* It has overtaken the CCA-Initial, whose rules would replace its own. */
-		diameter_reply(request, diameter_answer(request, DIAMETER_UNABLE_TO_COMPLY));
-	} else {
-		re_authorize(gx, request);
-	}
+	return g_hash_table_lookup(by_id, &id);
 }
 
 void gx_start(void)
 {
-	static const struct diameter_application application = {
-		.name = "gx",
-		.id = DIAMETER_APPLICATION_GX,
-		.vendor = VENDOR_3GPP,
-		.request = on_request,
-		.late_answer = on_late_answer,
-	};
-
 	by_id = g_hash_table_new(g_int64_hash, g_int64_equal);
 	if (policy_config()->gx.peer_count)
-		diameter_attach(&application, &policy_config()->gx);
+		diameter_attach(&gx_application, &policy_config()->gx);
 }
 
 bool gx_is_busy(void)
 {
-	return closing;
+	return closing || gx_terminations_pending();
 }
 
 void gx_stop(void)
@@ -481,4 +415,5 @@ void gx_stop(void)
 		return;
 	g_list_free_full(g_hash_table_get_values(by_id), (GDestroyNotify)gx_free);
 	g_clear_pointer(&by_id, g_hash_table_unref);
+	gx_terminations_free();
 }

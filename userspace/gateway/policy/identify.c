@@ -12,6 +12,7 @@
 
 #define RTP_VERSION 2
 #define RTP_HEADER_SIZE 12
+#define DNS_RESPONSE_AND_OPCODE 0xf800
 #define FIRST_USER_PORT 1024
 
 const char *const app_names[] = { "",    "sip",  "rtp",  "msrp", "dns", "http",
@@ -127,6 +128,15 @@ static bool is_rtp(const struct sluice_packet *packet, struct octets payload)
 	return type <= 34 || type >= 96 || (payload.data[1] >= 200 && payload.data[1] <= 207);
 }
 
+/* nDPI takes nearly anything on port 53 for DNS. A real flow begins with one standard question. */
+static bool is_question(const struct sluice_packet *packet, struct octets payload)
+{
+	struct reader reader = reader_of(payload);
+
+	read_octets(&reader, packet->protocol == SLUICE_IP_TCP ? 4 : 2); /* length, identifier */
+	return !(read_number(&reader, 2) & DNS_RESPONSE_AND_OPCODE) && read_number(&reader, 2) == 1;
+}
+
 static enum app app_of(ndpi_protocol found)
 {
 	for (size_t i = 0; i < G_N_ELEMENTS(ndpi_apps); i++)
@@ -164,6 +174,7 @@ bool identify(struct identity *identity, const struct sluice_packet *packet, str
 {
 	struct octets payload = payload_of(packet, ip);
 	bool uplink = packet->direction == SLUICE_UPLINK;
+	ndpi_protocol found;
 
 	if (!payload.data || packet->flags & SLUICE_PACKET_LATER_FRAGMENT)
 		return false;
@@ -176,7 +187,12 @@ bool identify(struct identity *identity, const struct sluice_packet *packet, str
 		return true;
 	}
 
-	identity->app = app_of(detect(identity, packet, ip));
+	/* What nDPI only guesses from a port or an address does not count. */
+	found = detect(identity, packet, ip);
+	if (identity->flow->confidence == NDPI_CONFIDENCE_DPI)
+		identity->app = app_of(found);
+	if (identity->app == APP_DNS && !is_question(packet, payload))
+		identity->app = APP_UNKNOWN;
 	if (!identity->app && is_rtp(packet, payload))
 		identity->app = APP_RTP;
 	if (identity->app != APP_HTTP && identity->app != APP_TLS)
