@@ -110,6 +110,10 @@ class ErlangPeer:
 
     def freeze(self):
         self.process.send_signal(signal.SIGSTOP)
+        threads = Path(f"/proc/{self.process.pid}/task")
+        wait_for(lambda: all("\nState:\tT" in path.read_text()
+                             for path in threads.glob("*/status")),
+                 "every thread to stop")
 
     def thaw(self):
         self.process.send_signal(signal.SIGCONT)
