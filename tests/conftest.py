@@ -64,7 +64,7 @@ def lab(request, shared_labs, judged_signalling):
         return
 
     stack, labs = shared_labs
-    if not labs or not all(process.running for process in labs[-1].processes[:1]):
+    if not labs or (labs[-1].gateway and not labs[-1].gateway.running):
         labs.append(stack.enter_context(Lab()))
     request.node.lab = labs[-1]
     yield labs[-1]

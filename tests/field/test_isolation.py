@@ -34,7 +34,6 @@ def echo_request():
 
 
 @pytest.mark.vm
-@pytest.mark.xfail(reason="the host sends the caller ICMP Redirects")
 def test_ue_to_ue_is_counted_for_both_and_obeys_the_switch_of_each(sgw, sgsn, pdn):
     caller = sgw.attach(pdn_type=gtp2.IPV4V6, data_off=False)
     called = sgsn.attach(pdn_type=gtp2.IPV4V6, data_off=False)
@@ -51,7 +50,6 @@ def test_ue_to_ue_is_counted_for_both_and_obeys_the_switch_of_each(sgw, sgsn, pd
     assert not pdn.packets.drain(lambda packet: packet.source in (caller.ipv4, caller.ipv6))
 
 
-@pytest.mark.xfail(reason="only the sender is bound")
 def test_an_apn_can_forbid_ue_to_ue(sgw):
     lonely, neighbour, outsider = sgw.attach(apn="lonely"), sgw.attach(apn="lonely"), sgw.attach()
     assert not passes(lonely, neighbour, QUIET)

@@ -6,7 +6,8 @@ import pytest
 import gtp2
 import packets
 import wire
-from lab import GATEWAY, P_CSCF, ROUTER, SGI, SGI_MAC, SGW, WEB, WEB6, gateway_config, wait_for
+from lab import (GATEWAY, P_CSCF, ROUTER, SGI, SGI_MAC, SGW, VOICE, WEB, WEB6, gateway_config,
+                 wait_for)
 from peer import same_as
 from sgw import Sgw
 
@@ -56,15 +57,17 @@ def test_a_next_hop_that_announces_a_new_mac_is_followed(lab, sgw):
         recovers(ue, remote)
 
 
-def test_a_next_hop_that_changes_its_mac_in_silence_is_found_again(lab, sgw):
+def test_a_next_hop_that_changes_its_mac_in_silence_is_found_again(lab, pdn):
     """Only the gateway's own probing can find it, although its kernel sees none of the traffic."""
     for setting, value in (("base_reachable_time_ms", 300), ("delay_first_probe_time", 1),
                            ("retrans_time_ms", 100)):
         lab.gw.sysctl(f"net.ipv4.neigh.sgi.{setting}", value)
-    ue = sgw.attach()
-    recovers(ue, WEB)
-    lab.pdn.ip("link set sgi address 02:00:00:00:06:99")
-    recovers(ue, WEB)
+    lab.start_gateway()
+    with Sgw(lab, pdn=pdn) as sgw:
+        ue = sgw.attach()
+        recovers(ue, WEB)
+        lab.pdn.ip("link set sgi address 02:00:00:00:06:99")
+        recovers(ue, WEB)
 
 
 def test_a_link_that_flaps_comes_back(lab, sgw):
@@ -111,24 +114,19 @@ def test_an_sgw_behind_a_router_is_served(lab, gateway, pdn):
         ue.shows(uplink_bytes=300, downlink_bytes=300, drops={"forbidden": 1})
 
 
-@pytest.mark.xfail(reason="uplink follows the main table whatever the APN")
-def test_each_apn_leaves_by_its_own_interface(lab, pdn):
+@pytest.mark.vm
+def test_each_apn_leaves_by_its_own_interface_or_not_at_all(lab, pdn):
     ims_wire = second_link(lab)
-    lab.gw.ip("route add default via 198.19.1.2 metric 10")
+    lab.gw.ip(f"route add {VOICE} via 198.19.1.2")
     lab.start_gateway(gateway_config(apns={"ims": {"interface": "sgi2"}}))
     with Sgw(lab, pdn=pdn) as sgw:
         internet, ims = sgw.attach(), sgw.attach(apn="ims")
-        for _ in range(3):
-            for ue, sgw.pdn in ((internet, pdn), (ims, ims_wire)):
-                ue.reaches(P_CSCF)
+        for ue, remote in ((internet, VOICE), (ims, P_CSCF)):
+            ue.send(ue.uplink(remote))
+            ue.shows(uplink_bytes=0, drops={"forbidden": 1})
 
-
-def test_the_hosts_rules_for_a_pool_are_obeyed(lab, pdn):
-    ims_wire = second_link(lab)
-    lab.start_gateway(gateway_config(apns={"ims": {"interface": "sgi2"}}))
-    lab.gw.ip("route add default via 198.19.1.2 table 7", "rule add from 100.64.16.0/24 lookup 7")
-    with Sgw(lab, pdn=pdn) as sgw:
-        internet, ims = sgw.attach(), sgw.attach(apn="ims")
+        lab.gw.ip("route add default via 198.19.1.2 table 7",
+                  "rule add from 100.64.16.0/24 lookup 7")
         for ue, sgw.pdn in ((ims, ims_wire), (internet, pdn)):
             recovers(ue, P_CSCF)
 

@@ -87,7 +87,14 @@ class Process:
         return self.log_path.read_text(errors="replace")
 
     def wait_for_log(self, pattern: str) -> re.Match[str]:
-        return wait_for(lambda: re.search(pattern, self.log), f"'{pattern}' from {self.name}")
+        def found() -> re.Match[str] | None:
+            was_running = self.running
+            match = re.search(pattern, self.log)
+            if not match and not was_running:
+                raise LabError(f"{self.name} ended without '{pattern}':\n{self.log[-4000:]}")
+            return match
+
+        return wait_for(found, f"'{pattern}' from {self.name}")
 
     def signal(self, number: int) -> None:
         os.kill(self.pid, number)
