@@ -46,15 +46,15 @@ def test_subscriptions_and_their_dialogs_survive(ppg):
     assert phone.subscribe("wallet").status == 200
 
 
-def test_sequence_numbers_still_rise_after_a_thousand_notifies_and_a_kill(ppg):
+def test_sequence_numbers_still_rise_after_a_hundred_notifies_and_a_kill(ppg):
     phone = ppg.subscribed("phone", "mail")
-    for _ in range(1005):
+    for _ in range(105):
         ppg.mmsc.push("alice", "mail")
         phone.receive()
     ppg.mmsc.push("alice", "mail")
     last = phone.receive(None)
     ppg.crash()
-    assert cseq(phone.receive()) > cseq(last) > 1000
+    assert cseq(phone.receive()) > cseq(last) > 100
 
 
 def test_the_fate_of_each_address_survives(ppg):

@@ -146,10 +146,11 @@ static int run(const struct invocation *call)
 
 int main(int argc, char **argv)
 {
-	g_autofree const char **words = g_new0(const char *, argc + 1);
+	const char **words = g_new0(const char *, argc + 1);
 	struct invocation call = { .socket = "sluiced", .argv = words };
 	int status = read_arguments(argc, argv, &call) ? run(&call) : EXIT_USAGE;
 
+	g_free(words);
 	if (fflush(stdout) || ferror(stdout))
 		return output_error("cannot write the output: %s", strerror(errno));
 	return status;

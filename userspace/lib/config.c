@@ -156,7 +156,7 @@ struct config_file *config_from_memory(const char *name, const void *data, size_
 
 struct config_file *config_open(const char *path)
 {
-	g_autofree char *data = g_malloc(CONFIG_SIZE_MAX + 1);
+	char *data = g_malloc(CONFIG_SIZE_MAX + 1);
 	FILE *stream = fopen(path, "re");
 	size_t size = stream ? fread(data, 1, CONFIG_SIZE_MAX + 1, stream) : 0;
 	int error = !stream || ferror(stream) ? errno : 0;
@@ -164,11 +164,14 @@ struct config_file *config_open(const char *path)
 
 	if (stream)
 		fclose(stream);
-	if (!error)
-		return config_from_memory(path, data, size);
 
-	file = new_file(path);
-	config_file_error(file, 0, "cannot be read: %s", strerror(error));
+	if (error) {
+		file = new_file(path);
+		config_file_error(file, 0, "cannot be read: %s", strerror(error));
+	} else {
+		file = config_from_memory(path, data, size);
+	}
+	g_free(data);
 	return file;
 }
 

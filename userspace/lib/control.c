@@ -145,7 +145,7 @@ json_t *control_text(const char *text)
 
 static void run_request(struct control_request *request, const char *line, size_t length)
 {
-	g_autofree const char **argv = NULL;
+	const char **argv;
 	size_t argc;
 
 	request->words = json_loadb(line, length, 0, NULL);
@@ -161,6 +161,7 @@ static void run_request(struct control_request *request, const char *line, size_
 		control_dispatch(request, argc, argv);
 	else
 		control_fail(request, "a command is a JSON array of strings");
+	g_free(argv);
 }
 
 static void on_readable(struct bufferevent *connection, void *argument)

@@ -12,7 +12,7 @@
 #include "push/ppg.h"
 
 #define USERS_PER_TURN 128
-#define CSEQ_BLOCK 1000 /* sequence numbers that one write to the store reserves */
+#define CSEQ_BLOCK 100 /* sequence numbers that one write to the store reserves */
 
 COUNTER(push_attempts, "Requests that carried a message to a terminal");
 COUNTER(push_attempts_refused, "Of those, the ones that a terminal refused");

@@ -63,9 +63,10 @@ static char *apply(json_t *preferences, const GByteArray *body)
 
 	posted = json_loadb((const char *)body->data + skipped, size - skipped,
 			    JSON_REJECT_DUPLICATES, &error);
-	if (!posted)
-		return g_strdup_printf("not JSON in UTF-8: line %d: %s", error.line,
-				       text = g_utf8_make_valid(error.text, -1));
+	if (!posted) {
+		text = g_utf8_make_valid(error.text, -1);
+		return g_strdup_printf("not JSON in UTF-8: line %d: %s", error.line, text);
+	}
 	if (!json_is_object(posted))
 		return g_strdup("expected {\"APPLICATION\": [\"DEVICE\", ...]}");
 

@@ -123,7 +123,7 @@ static bool find_recipients(const struct pap_request *request, const char *appli
 					  "'%.100s' is not an address of type USER or PLMN",
 					  address);
 
-		replaces = g_hash_table_contains(replaceable, name);
+		replaces = old && g_hash_table_contains(replaceable, name);
 		if (g_hash_table_contains(seen, name) ||
 		    (old && request->replace_pending_only && !replaces))
 			continue;
