@@ -1,0 +1,14 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+GENERATED += build/generated/module.skel.h
+
+# "make module" builds sluice.ko for the running kernel, or for the headers in KDIR.
+KDIR ?= /lib/modules/$(shell uname -r)/build
+
+module:
+	mkdir -p build/module/host && cp -rsn $(addprefix $(CURDIR)/,Kbuild kernel include) build/module/host
+	$(MAKE) -C $(KDIR) M=$(CURDIR)/build/module/host modules
+
+module-install: module
+	$(MAKE) -C $(KDIR) M=$(CURDIR)/build/module/host INSTALL_MOD_PATH=$(DESTDIR) modules_install
+
+.PHONY: module module-install

@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Moves members of the shared structures from and to attributes, as <sluice/fields.h> lists them.
+ */
+#include "netlink.h"
+
+static void get_field(const struct nlattr *attribute, const struct sluice_field *field,
+		      void *object)
+{
+	if (attribute)
+		nla_memcpy(object + field->offset, attribute, field->size);
+}
+
+void sluice_get_fields(struct nlattr *const *attributes, const struct sluice_field *fields,
+		       void *object)
+{
+	for (; fields->size; fields++)
+		get_field(attributes[fields->attribute], fields, object);
+}
+
+u32 sluice_count_repeated(const struct genl_info *info, int type)
+{
+	const struct nlattr *attribute;
+	u32 count = 0;
+	int left;
+
+	nlmsg_for_each_attr(attribute, info->nlhdr, GENL_HDRLEN, left) count +=
+		nla_type(attribute) == type;
+	return count;
+}
+
+void sluice_get_repeated(const struct genl_info *info, int type, const struct sluice_field *fields,
+			 void *objects, size_t size)
+{
+	const struct sluice_field *field;
+	const struct nlattr *nest;
+	int left;
+
+	nlmsg_for_each_attr(nest, info->nlhdr, GENL_HDRLEN, left)
+	{
+		if (nla_type(nest) != type)
+			continue;
+		for (field = fields; field->size; field++)
+			get_field(nla_find_nested(nest, field->attribute), field, objects);
+		objects += size;
+	}
+}
+
+int sluice_put_fields(struct sk_buff *message, const struct sluice_field *fields,
+		      const void *object)
+{
+	int err = 0;
+
+	for (; fields->size && !err; fields++) {
+		const void *value = object + fields->offset;
+
+		if (sluice_field_is_zero(fields, object))
+			continue;
+		if (fields->size == sizeof(u64))
+			err = nla_put_64bit(message, fields->attribute, fields->size, value,
+					    SLUICE_A_PAD);
+		else
+			err = nla_put(message, fields->attribute, fields->size, value);
+	}
+	return err;
+}
+
+int sluice_put_nested(struct sk_buff *message, int type, const struct sluice_field *fields,
+		      const void *object)
+{
+	struct nlattr *nest = nla_nest_start(message, type);
+
+	if (!nest || sluice_put_fields(message, fields, object))
+		return -EMSGSIZE;
+	nla_nest_end(message, nest);
+	return 0;
+}

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What both directions do with a socket buffer. */
+#include "rewrite.h"
+#include "skb.h"
+
+/* Enough for a packet without IPv6 extension headers; drivers tend to make as much linear. */
+#define USUAL_HEADERS (sizeof(struct ipv6hdr) + SLUICE_TCP_HEADER_MAX)
+
+static int parse_pulled(struct sk_buff *skb, u32 offset, u32 size, u32 pull, int direction,
+			struct sluice_packet *packet)
+{
+	if (!pskb_may_pull(skb, offset + min(size, pull)))
+		return -ENOMEM;
+	if (!sluice_parse(skb->data + offset, skb_tail_pointer(skb), size, direction, packet))
+		return -EINVAL;
+	return 0;
+}
+
+int sluice_skb_parse(struct sk_buff *skb, u32 offset, u32 size, int direction,
+		     struct sluice_packet *packet)
+{
+	u32 pull = USUAL_HEADERS;
+	int err;
+
+	for (;; pull = SLUICE_HEADERS_MAX) {
+		err = parse_pulled(skb, offset, size, pull, direction, packet);
+		if (pull == SLUICE_HEADERS_MAX ||
+		    (!err && packet->transport + SLUICE_TCP_HEADER_MAX <= pull))
+			break;
+	}
+	if (!err && !sluice_header_is_intact(skb->data + offset, packet))
+		return -EINVAL;
+	return err;
+}
+
+void sluice_skb_follow(struct sluice_env *env, struct sk_buff *skb, u32 teid,
+		       const struct sluice_packet *packet, const struct sluice_verdict *verdict,
+		       int action)
+{
+	if (verdict->copy)
+		sluice_event_copy(env, teid, verdict->copy, packet, skb, NULL);
+	if (action == SLUICE_FORWARD && verdict->mtu)
+		sluice_clamp_mss(skb->data, skb_headlen(skb), packet, verdict);
+}
+
+/* The nearest of the core's reasons, for tracing. The counters keep the exact one. */
+static enum skb_drop_reason core_reason(enum sluice_drop reason)
+{
+	switch (reason) {
+	case SLUICE_DROP_WRONG_SOURCE:
+		return SKB_DROP_REASON_IP_RPFILTER;
+	case SLUICE_DROP_RATE_EXCEEDED:
+		return SKB_DROP_REASON_QDISC_DROP;
+	case SLUICE_DROP_UNDELIVERABLE:
+		return SKB_DROP_REASON_IP_OUTNOROUTES;
+	case SLUICE_DROP_MALFORMED:
+		return SKB_DROP_REASON_IP_INHDR;
+	case SLUICE_DROP_NO_SESSION:
+		return SKB_DROP_REASON_NO_SOCKET;
+	case SLUICE_DROP_BAD_TUNNEL:
+		return SKB_DROP_REASON_DEV_HDR;
+	case SLUICE_DROP_NO_RESOURCES:
+		return SKB_DROP_REASON_NOMEM;
+	default:
+		return SKB_DROP_REASON_SOCKET_FILTER;
+	}
+}
+
+void sluice_skb_drop(struct sluice_env *env, struct sk_buff *skb, enum sluice_drop reason)
+{
+	sluice_count(env, drops[reason]);
+	kfree_skb_reason(skb, core_reason(reason));
+}

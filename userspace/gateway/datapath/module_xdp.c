@@ -1,0 +1,112 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Puts the XDP fast path in front of the module, on each interface whose driver has XDP. Generic
+ * XDP runs on socket buffers, as the module does already, and would gain nothing.
+ */
+#include "gateway/datapath/module.h"
+
+#include <bpf/bpf.h>
+#include <linux/if_link.h>
+#include <module.skel.h>
+#include <unistd.h>
+
+#include "lib/log.h"
+
+#define MODULE_BTF "/sys/kernel/btf/sluice"
+/* The names of both backends' programs begin with this. */
+#define OUR_PROGRAMS "sluice"
+
+static bool program_is_ours(uint32_t id)
+{
+	struct bpf_prog_info info = {};
+	uint32_t size = sizeof(info);
+	int fd = bpf_prog_get_fd_by_id(id);
+
+	if (fd < 0)
+		return false;
+	bpf_obj_get_info_by_fd(fd, &info, &size);
+	close(fd);
+	return !strncmp(info.name, OUR_PROGRAMS, strlen(OUR_PROGRAMS));
+}
+
+/* A killed daemon leaves its program attached, and the xdp backend's would take our packets. */
+static void clear_interface(int ifindex)
+{
+	static const int modes[] = { XDP_FLAGS_DRV_MODE, XDP_FLAGS_SKB_MODE };
+	uint32_t id;
+
+	for (size_t i = 0; i < sizeof(modes) / sizeof(modes[0]); i++)
+		if (!bpf_xdp_query_id(ifindex, modes[i], &id) && id && program_is_ours(id))
+			bpf_xdp_detach(ifindex, modes[i], NULL);
+}
+
+static void attach(struct module *module, const char *name)
+{
+	uint32_t ifindex = if_nametoindex(name);
+	int error;
+
+	for (size_t i = 0; i < module->attached_count; i++)
+		if (module->attached[i] == ifindex)
+			return;
+	clear_interface((int)ifindex);
+	if (!module->program)
+		return;
+
+	error = bpf_xdp_attach((int)ifindex, bpf_program__fd(module->program->progs.sluice_module),
+			       XDP_FLAGS_DRV_MODE | XDP_FLAGS_UPDATE_IF_NOEXIST, NULL);
+	if (error)
+		log_info("%s has no XDP fast path: %s", name, strerror(-error));
+	else
+		module->attached[module->attached_count++] = ifindex;
+}
+
+/* Gives the reason if it does not. */
+static const char *load(struct module *module, const struct backend_config *config)
+{
+	if (config->generic_xdp)
+		return "xdp_mode is generic";
+	if (access(MODULE_BTF, F_OK))
+		return "the module was built without BTF";
+
+	module->program = module_bpf__open();
+	if (module->program) {
+		module->program->rodata->device_ifindex = module->channel.ifindex;
+		if (!module_bpf__load(module->program))
+			return NULL;
+	}
+	module_bpf__destroy(module->program);
+	module->program = NULL;
+	return "the kernel refused the XDP program";
+}
+
+void module_xdp_attach(struct module *module, const struct backend_config *config)
+{
+	module->why_alone = load(module, config) ?: "no interface took native XDP";
+	attach(module, config->access_interface);
+	for (size_t i = 0; i < config->sgi_count; i++)
+		attach(module, config->sgi_interfaces[i]);
+
+	if (module->attached_count)
+		log_info("XDP runs in front of the module");
+	else
+		log_info("the module runs alone: %s", module->why_alone);
+}
+
+void module_xdp_detach(struct module *module)
+{
+	LIBBPF_OPTS(bpf_xdp_attach_opts, only_ours);
+
+	if (module->program)
+		only_ours.old_prog_fd = bpf_program__fd(module->program->progs.sluice_module);
+	for (size_t i = 0; i < module->attached_count; i++)
+		bpf_xdp_detach((int)module->attached[i], XDP_FLAGS_DRV_MODE, &only_ours);
+	module_bpf__destroy(module->program);
+}
+
+void module_xdp_describe(const struct module *module, json_t *status)
+{
+	json_object_set_new(status, "xdp_mode",
+			    json_string(module->attached_count ? "native" : "none"));
+	if (!module->attached_count)
+		json_object_set_new(status, "xdp_reason", json_string(module->why_alone));
+}
