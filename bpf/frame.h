@@ -46,14 +46,6 @@ SLUICE_INLINE bool frame_trim(struct xdp_md *ctx, __u32 length)
 	return sluice_likely(size == length) || !bpf_xdp_adjust_tail(ctx, length - size);
 }
 
-SLUICE_INLINE __u16 checksum_fold(__u64 sum)
-{
-	sum = (sum & 0xffffffff) + (sum >> 32);
-	sum = (sum & 0xffff) + (sum >> 16);
-	sum = (sum & 0xffff) + (sum >> 16);
-	return sum + (sum >> 16);
-}
-
 SLUICE_INLINE __u64 checksum_address(const union sluice_address *address)
 {
 	return (__u64)address->words[0] + address->words[1] + address->words[2] + address->words[3];
@@ -80,7 +72,7 @@ SLUICE_OUTLINE int checksum_frame(struct xdp_md *ctx, __u32 offset, __u32 length
 			return -1;
 		sum += (__u32)bpf_csum_diff(NULL, 0, chunk, sizeof(chunk), 0);
 	}
-	return done < length ? -1 : checksum_fold(sum);
+	return done < length ? -1 : sluice_checksum_fold(sum);
 }
 
 /*
@@ -102,7 +94,7 @@ SLUICE_INLINE bool checksum_is_unfinished(const struct xdp_md *ctx,
 	if (packet->flags & SLUICE_PACKET_IPV6)
 		sum = checksum_address(&packet->remote) + checksum_address(&packet->local);
 	sum += sluice_be16(packet->protocol + packet->length - packet->transport);
-	return *field == checksum_fold(sum);
+	return *field == sluice_checksum_fold(sum);
 }
 
 /* The IP packet follows the Ethernet header. */
@@ -145,7 +137,7 @@ SLUICE_OUTLINE int mss_clamp(struct xdp_md *ctx, __u32 offset, __u32 room, __u32
 		old = __builtin_bswap16(old);
 		new = __builtin_bswap16(new);
 	}
-	*checksum = ~checksum_fold((__u64)(__u16) ~*checksum + (__u16)~old + new);
+	*checksum = ~sluice_checksum_fold((__u64)(__u16) ~*checksum + (__u16)~old + new);
 	return bpf_xdp_store_bytes(ctx, offset + TCP_CHECKSUM_OFFSET, checksum, sizeof(*checksum));
 }
 
@@ -195,7 +187,8 @@ SLUICE_INLINE __u32 encapsulate_ipv4(struct xdp_md *ctx, const struct sluice_pac
 	ip->protocol = SLUICE_IP_UDP;
 	ip->source = source;
 	ip->destination = peer;
-	ip->checksum = ~checksum_fold((__u64)source + peer + first + sluice_be16(length) + id +
+	ip->checksum =
+		~sluice_checksum_fold((__u64)source + peer + first + sluice_be16(length) + id +
 				      fragment + sluice_be16(OUTER_HOP_LIMIT << 8 | SLUICE_IP_UDP));
 	tunnel_headers_write((void *)(ip + 1), packet, verdict);
 	return length;
@@ -235,8 +228,8 @@ SLUICE_OUTLINE int encapsulate_ipv6(struct xdp_md *ctx, const struct sluice_pack
 	tunnel_headers_write(udp, packet, verdict);
 
 	sum = checksum_frame(ctx, ETH_HEADER + sizeof(*ip), length);
-	checksum = ~checksum_fold(checksum_address(&source) + checksum_address(peer) + sum +
-				  sluice_be16(length + SLUICE_IP_UDP));
+	checksum = ~sluice_checksum_fold(checksum_address(&source) + checksum_address(peer) + sum +
+					 sluice_be16(length + SLUICE_IP_UDP));
 	udp->checksum = checksum ?: 0xffff;
 	return sum < 0 ? 0 : sizeof(*ip) + length;
 }

@@ -145,7 +145,8 @@ SLUICE_INLINE bool needs_stack(const struct xdp_md *ctx, const struct sluice_ses
 		sluice_env_policy(NULL, sluice_binding_policy(sluice_load(session->binding)));
 
 	/* One that is larger than the link allows is several that an offload has joined. */
-	return packet->hop_limit <= 1 || (packet->flags & SLUICE_PACKET_OPTIONS) ||
+	return packet->hop_limit <= 1 || sluice_is_link_scope(packet) ||
+	       (packet->flags & SLUICE_PACKET_OPTIONS) ||
 	       packet->length > routes_in_use()->sgi_mtu ||
 	       (config.virtual_sgi && checksum_is_unfinished(ctx, packet)) ||
 	       (policy && (policy->flags & SLUICE_POLICY_EGRESS_STACK));

@@ -177,11 +177,67 @@ SLUICE_INLINE bool sluice_parse_transport(const __u8 *at, const void *end, __u32
 	return true;
 }
 
-SLUICE_INLINE bool sluice_parse_ipv4(const struct sluice_ipv4 *ip, struct sluice_packet *packet,
-				     int direction)
+SLUICE_INLINE __u16 sluice_checksum_fold(__u64 sum)
+{
+	sum = (sum & 0xffffffff) + (sum >> 32);
+	sum = (sum & 0xffff) + (sum >> 16);
+	sum = (sum & 0xffff) + (sum >> 16);
+	return sum + (sum >> 16);
+}
+
+struct sluice_word {
+	__u32 value;
+} SLUICE_WIRE;
+
+#define SLUICE_IPV4_HEADER_MAX 60
+#define SLUICE_IPV4_OPTION_END 0
+#define SLUICE_IPV4_OPTION_NOP 1
+#define SLUICE_IPV4_LOOSE_ROUTE 131
+#define SLUICE_IPV4_STRICT_ROUTE 137
+
+/* A source route would let an exempt host pass a packet on to any other. Adds to @sum. */
+SLUICE_INLINE bool sluice_ipv4_options_are_good(const __u8 *ip, const void *end, __u32 length,
+						__u64 *sum)
+{
+	__u64 at, next = sizeof(struct sluice_ipv4);
+
+	for (at = next; at < SLUICE_IPV4_HEADER_MAX && at < length;
+	     at += sizeof(struct sluice_word)) {
+		const struct sluice_word *word = (const void *)(ip + at);
+
+		sluice_pin(word);
+		if ((const void *)(word + 1) > end)
+			return false;
+		*sum += word->value;
+	}
+
+	for (at = 0; at < SLUICE_IPV4_HEADER_MAX && next < length; at++) {
+		const __u8 *option;
+
+		sluice_pin(next);
+		option = ip + (next & 63);
+		if ((const void *)(option + 1) > end || option[0] == SLUICE_IPV4_OPTION_END)
+			break;
+		if (option[0] == SLUICE_IPV4_OPTION_NOP) {
+			next++;
+			continue;
+		}
+		if ((const void *)(option + 2) > end || option[1] < 2 ||
+		    option[0] == SLUICE_IPV4_LOOSE_ROUTE || option[0] == SLUICE_IPV4_STRICT_ROUTE)
+			return false;
+		next += option[1];
+	}
+	return next <= length;
+}
+
+SLUICE_INLINE bool sluice_parse_ipv4(const struct sluice_ipv4 *ip, const void *end,
+				     struct sluice_packet *packet, int direction)
 {
 	bool up = direction == SLUICE_UPLINK;
 	__u16 fragment = sluice_be16(ip->fragment);
+	const struct sluice_word *words = (const void *)ip;
+	__u64 sum = (__u64)words[0].value + words[1].value + words[2].value + words[3].value +
+		    words[4].value;
 
 	sluice_address_from_ipv4(&packet->remote, up ? ip->destination : ip->source);
 	sluice_address_from_ipv4(&packet->local, up ? ip->source : ip->destination);
@@ -193,7 +249,8 @@ SLUICE_INLINE bool sluice_parse_ipv4(const struct sluice_ipv4 *ip, struct sluice
 	packet->flags = fragment & SLUICE_IPV4_DONT_FRAGMENT ? SLUICE_PACKET_DONT_FRAGMENT : 0;
 
 	if (sluice_unlikely(packet->transport != sizeof(*ip))) {
-		if (packet->transport < sizeof(*ip))
+		if (packet->transport < sizeof(*ip) ||
+		    !sluice_ipv4_options_are_good((const __u8 *)ip, end, packet->transport, &sum))
 			return false;
 		packet->flags |= SLUICE_PACKET_OPTIONS;
 	}
@@ -202,7 +259,7 @@ SLUICE_INLINE bool sluice_parse_ipv4(const struct sluice_ipv4 *ip, struct sluice
 		packet->flags |= fragment & SLUICE_IPV4_OFFSET ? SLUICE_PACKET_LATER_FRAGMENT :
 								 SLUICE_PACKET_FIRST_FRAGMENT;
 	}
-	return true;
+	return sluice_checksum_fold(sum) == 0xffff;
 }
 
 SLUICE_INLINE bool sluice_is_extension(__u8 protocol)
@@ -292,7 +349,7 @@ SLUICE_INLINE bool sluice_parse(const void *data, const void *end, __u32 availab
 	if ((const void *)(ipv4 + 1) > end)
 		return false;
 	if (ipv4->version_length >> 4 == 4) {
-		if (!sluice_parse_ipv4(ipv4, packet, direction))
+		if (!sluice_parse_ipv4(ipv4, end, packet, direction))
 			return false;
 	} else if (ipv4->version_length >> 4 != 6 || (const void *)(ipv6 + 1) > end ||
 		   !sluice_parse_ipv6(ipv6, end, packet, direction)) {
