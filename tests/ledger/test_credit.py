@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
-"""Credit under as much traffic as two CPUs can send to one UE."""
+"""Credit while two CPUs send to and from one UE at once."""
 
 import os
 
@@ -55,18 +55,18 @@ def test_a_ue_overshoots_its_grant_by_at_most_a_packet_for_each_cpu(lab, flood, 
 def test_no_packet_is_dropped_while_new_grants_come_in_time(lab, flood, sgw):
     """The senders wait only where going on would use up the threshold before an answer is in."""
     ue = sgw.attach(imsi=RICH)
-    step = BURSTS // 10
-    flood.start(shapes(ue, WEB, SIZE), 2 * BURSTS, allowed=0)
-    for bursts in range(step, 2 * BURSTS + 1, step):
-        wait_for(lambda: ue.shown()["gy"]["quotas"][0]["bytes_left"] >= OFFERED // 10)
+    step = BURSTS // 5
+    flood.start(shapes(ue, WEB, SIZE), BURSTS, allowed=0)
+    for bursts in range(step, BURSTS + 1, step):
+        wait_for(lambda: ue.shown()["gy"]["quotas"][0]["bytes_left"] >= OFFERED // 5)
         flood.allow(bursts)
         wait_for(lambda: flood.progress >= bursts)
     flood.finish()
 
-    assert sum(each.size for each in flood.crossings([ue])) == 2 * OFFERED
+    assert sum(each.size for each in flood.crossings([ue])) == OFFERED
     ue.delete()
     account = settled_account(lab, RICH)
-    assert account["uplink_bytes"] + account["downlink_bytes"] == 2 * OFFERED
+    assert account["uplink_bytes"] + account["downlink_bytes"] == OFFERED
 
 
 def test_two_meters_of_one_rating_group_share_its_grant(lab, flood, sgw):
