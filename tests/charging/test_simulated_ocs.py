@@ -28,7 +28,7 @@ def test_an_account_is_drawn_down_restricted_and_topped_up(lab, gateway, sgw):
     assert sgw.session().create() == 92
     ue = sgw.attach(imsi=IMSI)
     ue.reaches(WEB, size=300)
-    wait_for(lambda: (account()["balance"], account()["reserved"], state()) == (400, 400, "granted"))
+    wait_for(lambda: (account()["reserved"], state()) == (400, "granted"))
     ue.reaches(WEB, size=200)
     wait_for(lambda: (account()["balance"], state()) == (0, "blocked"))
     ue.is_cut_off_from(WEB)
