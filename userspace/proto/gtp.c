@@ -117,7 +117,7 @@ bool gtp_read_apn(struct octets value, char apn[GTP_APN_SIZE])
 		/* Some peers end the name as DNS does. */
 		if (!label.size && !reader.failed && !reader.left)
 			break;
-		if (!label_is_valid(label)) {
+		if (!label.data || !label_is_valid(label)) {
 			memset(apn, 0, size);
 			return false;
 		}

@@ -59,13 +59,12 @@ static void lose_before(struct path *path, uint32_t generation)
 	schedule_sweep(path);
 }
 
-static void lose(struct path_use *use)
+static void lose(const struct path *path, struct path_use *use)
 {
-	struct tunnel tunnel = { use->path->address, use->teid };
-	enum protocol protocol = use->path->protocol;
+	struct tunnel tunnel = { path->address, use->teid };
 
 	path_leave(use);
-	report_loss(use->session, protocol, &tunnel);
+	report_loss(use->session, path->protocol, &tunnel);
 }
 
 /* The only place where a path is freed. */
@@ -80,7 +79,7 @@ static void on_sweep(evutil_socket_t fd, short what, void *argument)
 			g_hash_table_remove(paths[path->protocol], &path->address);
 		if (!use || use->generation >= path->lost_before)
 			return;
-		lose(use);
+		lose(path, use);
 	}
 	schedule_sweep(path);
 }
@@ -308,7 +307,7 @@ bool path_lose_tunnel(const struct tunnel *tunnel)
 	if (!use)
 		return false;
 
-	lose(use);
+	lose(path, use);
 	return true;
 }
 
