@@ -29,17 +29,25 @@ SLUICE_INLINE void *frame_end(const struct xdp_md *ctx)
 	return (void *)(long)ctx->data_end;
 }
 
+/* Of its first buffer. */
+SLUICE_INLINE __u32 frame_size(const struct xdp_md *ctx)
+{
+	__u64 size = frame_end(ctx) - frame_start(ctx);
+
+	sluice_pin(size);
+	return size;
+}
+
 /* Whether the frame, which may be in several buffers, has @length octets. */
 SLUICE_INLINE bool frame_holds(struct xdp_md *ctx, __u32 length)
 {
-	return sluice_likely(length <= frame_end(ctx) - frame_start(ctx)) ||
-	       length <= bpf_xdp_get_buff_len(ctx);
+	return sluice_likely(length <= frame_size(ctx)) || length <= bpf_xdp_get_buff_len(ctx);
 }
 
 /* Takes off a link's padding, or whatever else follows the first @length octets. */
 SLUICE_INLINE bool frame_trim(struct xdp_md *ctx, __u32 length)
 {
-	__u32 size = frame_end(ctx) - frame_start(ctx);
+	__u32 size = frame_size(ctx);
 
 	if (sluice_unlikely(size < length))
 		size = bpf_xdp_get_buff_len(ctx);
@@ -51,26 +59,25 @@ SLUICE_INLINE __u64 checksum_address(const union sluice_address *address)
 	return (__u64)address->words[0] + address->words[1] + address->words[2] + address->words[3];
 }
 
-#define CHECKSUM_CHUNK 128
-
 /* The sum of @length octets of the frame from @offset on; negative if they cannot be read. */
 SLUICE_OUTLINE int checksum_frame(struct xdp_md *ctx, __u32 offset, __u32 length)
 {
-	__u32 chunk[CHECKSUM_CHUNK / 4], done;
+	struct scratch *scratch = element(&scratches, 0);
+	const __u32 most = sizeof(scratch->chunk);
 	__u64 sum = 0, size;
+	__u32 done;
 
-	for (done = 0; done < length && done < SLUICE_XDP_DEVICE_MTU + CHECKSUM_CHUNK;
-	     done += CHECKSUM_CHUNK) {
-		size = length - done;
-		if (size > CHECKSUM_CHUNK)
-			size = CHECKSUM_CHUNK;
-		size--;
+	if (!scratch)
+		return -1;
+	for (done = 0; done < length && done < SLUICE_XDP_DEVICE_MTU + most; done += most) {
+		size = (length - done < most ? length - done : most) - 1;
 		sluice_pin(size);
-		__builtin_memset(chunk, 0, sizeof(chunk));
-		if (bpf_xdp_load_bytes(ctx, offset + done, chunk,
-				       (size & (CHECKSUM_CHUNK - 1)) + 1))
+		size &= most - 1;
+		/* The sum is taken in whole words. */
+		scratch->chunk[size / 4] = 0;
+		if (bpf_xdp_load_bytes(ctx, offset + done, scratch->chunk, size + 1))
 			return -1;
-		sum += (__u32)bpf_csum_diff(NULL, 0, chunk, sizeof(chunk), 0);
+		sum += (__u32)bpf_csum_diff(NULL, 0, scratch->chunk, size / 4 * 4 + 4, 0);
 	}
 	return done < length ? -1 : sluice_checksum_fold(sum);
 }
@@ -141,28 +148,32 @@ SLUICE_OUTLINE int mss_clamp(struct xdp_md *ctx, __u32 offset, __u32 room, __u32
 	return bpf_xdp_store_bytes(ctx, offset + TCP_CHECKSUM_OFFSET, checksum, sizeof(*checksum));
 }
 
-SLUICE_INLINE void tunnel_headers_write(struct sluice_udp *udp, const struct sluice_packet *packet,
-					const struct sluice_verdict *verdict)
+/* Where a packet of @length goes. */
+struct tunnel {
+	__u32 teid, length;
+	__u16 source_port, dscp;
+};
+
+SLUICE_INLINE void tunnel_headers_write(struct sluice_udp *udp, const struct tunnel *tunnel)
 {
 	struct sluice_gtpu *gtpu = (void *)(udp + 1);
 
-	udp->source = sluice_be16(sluice_source_port(packet));
+	udp->source = sluice_be16(tunnel->source_port);
 	udp->destination = sluice_be16(SLUICE_GTPU_PORT);
-	udp->length = sluice_be16(TUNNEL_HEADERS + packet->length);
+	udp->length = sluice_be16(TUNNEL_HEADERS + tunnel->length);
 	udp->checksum = 0;
 	gtpu->flags = SLUICE_GTPU_FLAGS;
 	gtpu->type = SLUICE_GTPU_G_PDU;
-	gtpu->length = sluice_be16(packet->length);
-	gtpu->teid = sluice_be32(verdict->peer_teid);
+	gtpu->length = sluice_be16(tunnel->length);
+	gtpu->teid = sluice_be32(tunnel->teid);
 }
 
 /* Both leave the MAC addresses to the caller, and give the outer packet's length or 0. */
-SLUICE_INLINE __u32 encapsulate_ipv4(struct xdp_md *ctx, const struct sluice_packet *packet,
-				     const struct sluice_verdict *verdict, __u32 peer)
+SLUICE_INLINE __u32 encapsulate_ipv4(struct xdp_md *ctx, const struct tunnel *tunnel, __u32 peer)
 {
-	__u32 length = sizeof(struct sluice_ipv4) + TUNNEL_HEADERS + packet->length;
+	__u32 length = sizeof(struct sluice_ipv4) + TUNNEL_HEADERS + tunnel->length;
 	__u16 id = 0, fragment = sluice_be16(SLUICE_IPV4_DONT_FRAGMENT);
-	__u16 first = sluice_be16(0x4500 | verdict->dscp << 2);
+	__u16 first = sluice_be16(0x4500 | tunnel->dscp << 2);
 	__u32 source = config.access_ipv4;
 	struct ethernet *ethernet;
 	struct sluice_ipv4 *ip;
@@ -190,13 +201,12 @@ SLUICE_INLINE __u32 encapsulate_ipv4(struct xdp_md *ctx, const struct sluice_pac
 	ip->checksum =
 		~sluice_checksum_fold((__u64)source + peer + first + sluice_be16(length) + id +
 				      fragment + sluice_be16(OUTER_HOP_LIMIT << 8 | SLUICE_IP_UDP));
-	tunnel_headers_write((void *)(ip + 1), packet, verdict);
+	tunnel_headers_write((void *)(ip + 1), tunnel);
 	return length;
 }
 
 /* IPv6 does not let UDP go without a checksum (RFC 8200 8.1). */
-SLUICE_OUTLINE int encapsulate_ipv6(struct xdp_md *ctx, const struct sluice_packet *packet,
-				    const struct sluice_verdict *verdict,
+SLUICE_OUTLINE int encapsulate_ipv6(struct xdp_md *ctx, const struct tunnel *tunnel,
 				    const union sluice_address *peer)
 {
 	union sluice_address source = { .halves = { config.access_ipv6.halves[0],
@@ -208,10 +218,9 @@ SLUICE_OUTLINE int encapsulate_ipv6(struct xdp_md *ctx, const struct sluice_pack
 	__u16 checksum;
 	int sum;
 
-	if (!packet || !verdict || !peer ||
-	    bpf_xdp_adjust_head(ctx, -(int)(sizeof(*ip) + TUNNEL_HEADERS)))
+	if (!tunnel || !peer || bpf_xdp_adjust_head(ctx, -(int)(sizeof(*ip) + TUNNEL_HEADERS)))
 		return 0;
-	length = TUNNEL_HEADERS + packet->length;
+	length = TUNNEL_HEADERS + tunnel->length;
 	ethernet = frame_start(ctx);
 	ip = (void *)ethernet + ETH_HEADER;
 	udp = (void *)(ip + 1);
@@ -219,19 +228,35 @@ SLUICE_OUTLINE int encapsulate_ipv6(struct xdp_md *ctx, const struct sluice_pack
 		return 0;
 
 	ethernet->type = sluice_be16(ETH_IPV6);
-	ip->version_class_label = sluice_be32(6 << 28 | verdict->dscp << 22);
+	ip->version_class_label = sluice_be32(6 << 28 | tunnel->dscp << 22);
 	ip->length = sluice_be16(length);
 	ip->next = SLUICE_IP_UDP;
 	ip->hop_limit = OUTER_HOP_LIMIT;
 	__builtin_memcpy(ip->source, &source, sizeof(source));
 	__builtin_memcpy(ip->destination, peer, sizeof(*peer));
-	tunnel_headers_write(udp, packet, verdict);
+	tunnel_headers_write(udp, tunnel);
 
 	sum = checksum_frame(ctx, ETH_HEADER + sizeof(*ip), length);
 	checksum = ~sluice_checksum_fold(checksum_address(&source) + checksum_address(peer) + sum +
 					 sluice_be16(length + SLUICE_IP_UDP));
 	udp->checksum = checksum ?: 0xffff;
 	return sum < 0 ? 0 : sizeof(*ip) + length;
+}
+
+/* Leaves the packet at @offset behind an Ethernet header that lacks its addresses. */
+SLUICE_INLINE bool decapsulate(struct xdp_md *ctx, __u32 offset, const struct sluice_packet *packet)
+{
+	struct ethernet *ethernet;
+
+	if (!frame_trim(ctx, offset + packet->length) ||
+	    bpf_xdp_adjust_head(ctx, offset - ETH_HEADER))
+		return false;
+	ethernet = frame_start(ctx);
+	if ((void *)ethernet + ETH_HEADER > frame_end(ctx))
+		return false;
+	ethernet->type =
+		packet->flags & SLUICE_PACKET_IPV6 ? sluice_be16(ETH_IPV6) : sluice_be16(ETH_IPV4);
+	return true;
 }
 
 #endif

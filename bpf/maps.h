@@ -54,14 +54,39 @@ struct {
 const volatile struct sluice_xdp_config config;
 struct sluice_xdp_state state;
 
+/* All is global here, so the verdict gets NULL. */
 struct sluice_env {
-	__u64 now_ns;
+	__u8 unused;
 };
 
 SLUICE_INLINE void *element(void *array, __u32 index)
 {
 	return bpf_map_lookup_elem(array, &index);
 }
+
+/* The verifier turns this into a load, where the coarse clock would be a call. */
+SLUICE_INLINE __u64 now_ns(void)
+{
+	return bpf_jiffies64() * config.tick_ns;
+}
+
+/* Linux 6.1 allows a chain of calls 512 octets of stack, so what is large lives here. */
+struct scratch {
+	struct sluice_packet packet;
+	struct sluice_verdict verdict;
+	struct sluice_xdp_hop hop;
+	union {
+		struct bpf_fib_lookup fib;
+		__u32 chunk[64];
+	};
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__uint(key_size, sizeof(__u32));
+	__uint(value_size, sizeof(struct scratch));
+} scratches SEC(".maps");
 
 SLUICE_INLINE const struct sluice_settings *sluice_env_settings(struct sluice_env *env)
 {
@@ -111,7 +136,7 @@ SLUICE_INLINE struct sluice_flow *sluice_env_flow(struct sluice_env *env, __u32 
 
 SLUICE_INLINE __u64 sluice_env_now_ns(struct sluice_env *env)
 {
-	return env ? env->now_ns : 0;
+	return now_ns();
 }
 
 SLUICE_INLINE bool sluice_env_raise(struct sluice_env *env, const struct sluice_event *event)

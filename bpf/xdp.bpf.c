@@ -7,7 +7,7 @@
  * through the pair. Whatever needs the stack after its verdict goes in through the pair, the other
  * way, where nothing is judged.
  */
-#include "route.h"
+#include "quick.h"
 
 char LICENSE[] SEC("license") = "GPL";
 
@@ -78,136 +78,106 @@ SLUICE_INLINE int unknown_tunnel(const struct xdp_md *ctx)
 	return ctx->ingress_ifindex == config.inner_ifindex ? XDP_DROP : XDP_PASS;
 }
 
+SLUICE_INLINE struct scratch *scratch_clear(void)
+{
+	struct scratch *scratch = element(&scratches, 0);
+
+	if (scratch)
+		scratch->verdict = (struct sluice_verdict){};
+	return scratch;
+}
+
 /* The UE's packet is at @offset, and the G-PDU has @available octets from there on. */
 SLUICE_OUTLINE int uplink(struct xdp_md *ctx, __u32 teid, __u32 offset, __u32 available)
 {
-	struct sluice_session *session =
-		element(&sessions, sluice_teid_slot(sluice_env_settings(NULL), teid));
-	struct sluice_verdict verdict = { .teid = teid };
-	struct sluice_packet packet = {};
-	struct sluice_xdp_hop hop = {};
-	struct ethernet *ethernet;
-	struct sluice_env env;
+	struct sluice_session *session = session_of_teid(teid);
+	struct scratch *scratch = scratch_clear();
+	struct sluice_verdict *verdict;
+	struct sluice_packet *packet;
+	struct sluice_xdp_hop *hop;
 	int action;
 
-	/* Reading both of its lines now lets the rest of the work overlap with the wait for them.
-	 */
-	if (!session || !(sluice_load(session->first.meter.mark), sluice_load(session->binding)))
+	if (!session || !scratch)
 		return unknown_tunnel(ctx);
-	env.now_ns = bpf_ktime_get_coarse_ns();
+	verdict = &scratch->verdict;
+	packet = &scratch->packet;
+	hop = &scratch->hop;
+	verdict->teid = teid;
 
-	if (sluice_unlikely(!parse_uplink(ctx, offset, available, &packet))) {
-		action = sluice_judge(&env, session, NULL, &verdict, SLUICE_UPLINK);
-		return action == SLUICE_UNKNOWN ? unknown_tunnel(ctx) : drop(verdict.drop);
+	if (!parse_uplink(ctx, offset, available, packet)) {
+		action = sluice_judge(NULL, session, NULL, verdict, SLUICE_UPLINK);
+		return action == SLUICE_UNKNOWN ? unknown_tunnel(ctx) : drop(verdict->drop);
 	}
-	verdict.reach = route_uplink(ctx, &env, &packet, &hop);
-	verdict.ifindex = hop.ifindex;
-	if (sluice_unlikely(packet.hop_limit <= 1 || packet.length > hop.mtu))
-		verdict.undeliverable = packet.hop_limit <= 1 ?
-						verdict.reach != SLUICE_REACH_HOST :
-						!!(packet.flags & SLUICE_PACKET_DONT_FRAGMENT);
+	verdict->reach = route_uplink(ctx, packet, hop);
+	verdict->ifindex = hop->ifindex;
+	if (packet->hop_limit <= 1)
+		verdict->undeliverable = verdict->reach != SLUICE_REACH_HOST;
+	else if (packet->length > hop->mtu)
+		verdict->undeliverable = !!(packet->flags & SLUICE_PACKET_DONT_FRAGMENT);
 
-	action = sluice_judge(&env, session, &packet, &verdict, SLUICE_UPLINK);
-	follow_verdict(ctx, offset, session, &packet, &verdict, action);
-	if (sluice_unlikely(action != SLUICE_FORWARD)) {
-		if (action == SLUICE_UNKNOWN)
-			return unknown_tunnel(ctx);
-		if (action == SLUICE_CONSUME)
-			return XDP_DROP;
-		drop(verdict.drop);
-		if (action != SLUICE_BOUNCE)
-			return XDP_DROP;
-		hop.direct = false;
-	}
+	action = sluice_judge(NULL, session, packet, verdict, SLUICE_UPLINK);
+	follow_verdict(ctx, offset, session, packet, verdict, action);
+	if (action == SLUICE_UNKNOWN)
+		return unknown_tunnel(ctx);
+	if (action == SLUICE_DROP || action == SLUICE_BOUNCE)
+		drop(verdict->drop);
+	if (action != SLUICE_FORWARD && action != SLUICE_BOUNCE)
+		return XDP_DROP;
 
-	if (!frame_trim(ctx, offset + packet.length) ||
-	    bpf_xdp_adjust_head(ctx, offset - ETH_HEADER))
+	if (!decapsulate(ctx, offset, packet))
 		return drop(SLUICE_DROP_NO_RESOURCES);
-	ethernet = frame_start(ctx);
-	if ((void *)ethernet + ETH_HEADER > frame_end(ctx))
-		return drop(SLUICE_DROP_NO_RESOURCES);
-	ethernet->type =
-		packet.flags & SLUICE_PACKET_IPV6 ? sluice_be16(ETH_IPV6) : sluice_be16(ETH_IPV4);
-
-	if (sluice_unlikely(!hop.direct || packet.length > hop.mtu || verdict.through_stack ||
-			    (packet.flags & SLUICE_PACKET_OPTIONS) ||
-			    ctx->ingress_ifindex == config.inner_ifindex))
+	if (action == SLUICE_BOUNCE || !hop->direct || packet->length > hop->mtu ||
+	    verdict->through_stack || (packet->flags & SLUICE_PACKET_OPTIONS) ||
+	    ctx->ingress_ifindex == config.inner_ifindex)
 		return send_to_stack(ctx);
-	hop_limit_decrement(ctx, &packet);
-	return send_direct(ctx, &hop);
+	hop_limit_decrement(ctx, packet);
+	return send_direct(ctx, hop);
 }
 
-/* Whether a packet from SGi must go through the stack before it is judged. */
-SLUICE_INLINE bool needs_stack(const struct xdp_md *ctx, const struct sluice_session *session,
-			       const struct sluice_packet *packet)
+SLUICE_INLINE bool egress_is_stack(const struct sluice_session *session)
 {
 	const struct sluice_policy *policy =
 		sluice_env_policy(NULL, sluice_binding_policy(sluice_load(session->binding)));
 
-	/* One that is larger than the link allows is several that an offload has joined. */
-	return packet->hop_limit <= 1 || sluice_is_link_scope(packet) ||
-	       (packet->flags & SLUICE_PACKET_OPTIONS) ||
-	       packet->length > routes_in_use()->sgi_mtu ||
-	       (config.virtual_sgi && checksum_is_unfinished(ctx, packet)) ||
-	       (policy && (policy->flags & SLUICE_POLICY_EGRESS_STACK));
-}
-
-SLUICE_INLINE int send_to_peer(struct xdp_md *ctx, const struct sluice_env *env,
-			       const struct sluice_packet *packet,
-			       const struct sluice_verdict *verdict, bool from_stack)
-{
-	__u32 number = verdict->peer & (SLUICE_PEERS_MAX - 1), length;
-	const struct sluice_xdp_hop *hop = &routes_in_use()->peer_hops[number];
-	const union sluice_address *peer = &state.peers[number];
-
-	if (!frame_trim(ctx, ETH_HEADER + packet->length))
-		return drop(SLUICE_DROP_NO_RESOURCES);
-	if (sluice_likely(sluice_address_is_ipv4(peer)))
-		length = encapsulate_ipv4(ctx, packet, verdict, peer->words[3]);
-	else
-		length = encapsulate_ipv6(ctx, packet, verdict, peer);
-	if (!length)
-		return drop(SLUICE_DROP_NO_RESOURCES);
-
-	if (sluice_likely(length <= hop->mtu && !from_stack && mirror_is_fresh(env)))
-		return send_direct(ctx, hop);
-	return send_to_peer_slowly(ctx, peer, length);
+	return policy && (policy->flags & SLUICE_POLICY_EGRESS_STACK);
 }
 
 /* A malformed packet for a UE can only be told from the host's own traffic by the stack's routes.
  */
 SLUICE_OUTLINE int downlink(struct xdp_md *ctx, int from_stack)
 {
-	struct sluice_verdict verdict = {};
-	struct sluice_packet packet = {};
+	struct scratch *scratch = scratch_clear();
 	struct sluice_session *session;
-	struct sluice_env env;
+	struct sluice_verdict *verdict;
+	struct sluice_packet *packet;
 	__u32 pool;
 	int action;
 
-	if (sluice_unlikely(!parse_downlink(ctx, &packet)))
+	if (!scratch)
+		return XDP_DROP;
+	verdict = &scratch->verdict;
+	packet = &scratch->packet;
+	if (!parse_downlink(ctx, packet))
 		return from_stack ? drop(SLUICE_DROP_MALFORMED) : XDP_PASS;
-	pool = pool_find(&packet, &packet.local);
+	pool = pool_find(packet, &packet->local);
 	if (!pool)
 		return from_stack ? XDP_DROP : XDP_PASS;
-	session = session_find(&packet, pool);
+	session = session_at_home(packet, pool) ?: session_as_guest(packet);
 	if (!session)
 		return drop(SLUICE_DROP_NO_SESSION);
-	(void)sluice_load(session->first.meter.mark);
-	if (!from_stack && sluice_unlikely(needs_stack(ctx, session, &packet)))
+
+	if (!from_stack && (needs_stack(ctx, packet) || egress_is_stack(session)))
 		return XDP_PASS;
-	if (from_stack && pool_find(&packet, &packet.remote))
-		verdict.reach = SLUICE_REACH_UE;
+	if (from_stack && pool_find(packet, &packet->remote))
+		verdict->reach = SLUICE_REACH_UE;
 
-	env.now_ns = bpf_ktime_get_coarse_ns();
-	action = sluice_judge(&env, session, &packet, &verdict, SLUICE_DOWNLINK);
-	follow_verdict(ctx, ETH_HEADER, session, &packet, &verdict, action);
-	if (sluice_unlikely(action != SLUICE_FORWARD))
-		return drop(action == SLUICE_UNKNOWN ? SLUICE_DROP_NO_SESSION : verdict.drop);
-
+	action = sluice_judge(NULL, session, packet, verdict, SLUICE_DOWNLINK);
+	follow_verdict(ctx, ETH_HEADER, session, packet, verdict, action);
+	if (action != SLUICE_FORWARD)
+		return drop(action == SLUICE_UNKNOWN ? SLUICE_DROP_NO_SESSION : verdict->drop);
 	if (!from_stack)
-		hop_limit_decrement(ctx, &packet);
-	return send_to_peer(ctx, &env, &packet, &verdict, from_stack);
+		hop_limit_decrement(ctx, packet);
+	return send_to_peer(ctx, packet, verdict, from_stack);
 }
 
 /* A GTP-U message of @size octets at @offset. All but G-PDUs are the daemon's. */
@@ -231,21 +201,15 @@ SLUICE_INLINE int tunnel_receive(struct xdp_md *ctx, __u32 offset, __u32 size)
 
 #define NOT_A_TUNNEL (-1)
 
-/* Outer fragments, options and extension headers go to the stack, and so to the daemon's socket. */
 SLUICE_INLINE int access_receive_ipv4(struct xdp_md *ctx)
 {
-	const struct sluice_xdp_allowed *allowed = allowed_in_use();
 	const struct sluice_ipv4 *ip = frame_start(ctx) + ETH_HEADER;
 	const struct sluice_udp *udp = (void *)(ip + 1);
 	__u32 size;
 
-	if ((void *)(udp + 1) > frame_end(ctx) || ip->destination != config.access_ipv4 ||
-	    !config.access_ipv4 || ip->version_length != 0x45 || ip->protocol != SLUICE_IP_UDP ||
-	    (ip->fragment & sluice_be16(SLUICE_IPV4_MORE_FRAGMENTS | SLUICE_IPV4_OFFSET)) ||
-	    udp->destination != sluice_be16(SLUICE_GTPU_PORT))
+	if ((void *)(udp + 1) > frame_end(ctx) || !is_for_our_tunnels(ip))
 		return NOT_A_TUNNEL;
-	if (sluice_trie_find_ipv4(&allowed->trie, allowed->nodes, SLUICE_XDP_SMALL_NODES,
-				  ip->source))
+	if (peer_is_refused(ip->source))
 		return drop(SLUICE_DROP_PEER_NOT_ALLOWED);
 
 	size = sluice_be16(udp->length);
@@ -258,7 +222,6 @@ SLUICE_INLINE int access_receive_ipv6(struct xdp_md *ctx)
 {
 	const struct sluice_ipv6 *ip = frame_start(ctx) + ETH_HEADER;
 	const struct sluice_udp *udp = (void *)(ip + 1);
-	union sluice_address source;
 	__u32 size;
 
 	if ((void *)(udp + 1) > frame_end(ctx) || !config.access_ipv6.halves[0] ||
@@ -270,15 +233,12 @@ SLUICE_INLINE int access_receive_ipv6(struct xdp_md *ctx)
 	size = sluice_be16(udp->length);
 	if (size < sizeof(*udp) || size > sluice_be16(ip->length))
 		return drop(SLUICE_DROP_BAD_TUNNEL);
-	source.halves[0] = ip->source[0];
-	source.halves[1] = ip->source[1];
-	if (refused_find_ipv6(&source))
+	if (refused_find_ipv6(ip->source[0], ip->source[1]))
 		return drop(SLUICE_DROP_PEER_NOT_ALLOWED);
 	return tunnel_receive(ctx, ETH_HEADER + sizeof(*ip) + sizeof(*udp), size - sizeof(*udp));
 }
 
-SEC("xdp.frags")
-int sluice(struct xdp_md *ctx)
+SLUICE_OUTLINE int receive(struct xdp_md *ctx)
 {
 	const struct ethernet *ethernet = frame_start(ctx);
 	__u32 ifindex = ctx->ingress_ifindex;
@@ -306,4 +266,20 @@ int sluice(struct xdp_md *ctx)
 			return XDP_PASS;
 	}
 	return downlink(ctx, from_stack);
+}
+
+SEC("xdp.frags")
+int sluice(struct xdp_md *ctx)
+{
+	int action = receive_quickly(ctx);
+
+	return sluice_likely(action != NOT_QUICK) ? action : receive(ctx);
+}
+
+/* The daemon runs this to learn what time the program thinks it is. */
+SEC("xdp")
+int sluice_clock(struct xdp_md *ctx)
+{
+	state.now_ns = now_ns();
+	return XDP_PASS;
 }

@@ -51,8 +51,12 @@
  */
 #define SLUICE_OUTLINE __attribute__((noinline, weak))
 #define sluice_absent(pointer) (!(pointer))
-/* Keeps the compiler from moving a bound away from the value that the verifier tracks. */
-#define sluice_pin(x) __asm__ volatile("" : "+r"(x))
+/* Keeps the compiler from rearranging a value into a form that the verifier cannot follow. */
+#define sluice_pin(x)                                   \
+	do {                                            \
+		if (!__builtin_constant_p(x))           \
+			__asm__ volatile("" : "+r"(x)); \
+	} while (0)
 #else
 #define SLUICE_OUTLINE static inline
 #define sluice_absent(pointer) false

@@ -86,6 +86,13 @@ SLUICE_INLINE void sluice_classes_add(struct sluice_classes *classes,
 	}
 }
 
+SLUICE_INLINE const struct sluice_clause *sluice_clause(const struct sluice_classifier *classifier,
+							__u64 number)
+{
+	sluice_pin(number);
+	return &classifier->clauses[number & (SLUICE_CLAUSES_MAX - 1)];
+}
+
 /* Adds the clauses that are set in @bits, which is word @word of a set. */
 SLUICE_OUTLINE int sluice_classes_add_word(const struct sluice_classifier *classifier, __u32 word,
 					   __u64 bits, __u64 of_interest,
@@ -95,13 +102,10 @@ SLUICE_OUTLINE int sluice_classes_add_word(const struct sluice_classifier *class
 
 	if (sluice_absent(classifier) || sluice_absent(classes))
 		return 0;
-	for (i = 0; i < 64 && bits; i++, bits &= bits - 1) {
-		__u64 number = word * 64 + sluice_lowest_bit(bits);
-
-		sluice_pin(number);
-		sluice_classes_add(classes, &classifier->clauses[number & (SLUICE_CLAUSES_MAX - 1)],
+	for (i = 0; i < 64 && bits; i++, bits &= bits - 1)
+		sluice_classes_add(classes,
+				   sluice_clause(classifier, word * 64 + sluice_lowest_bit(bits)),
 				   of_interest);
-	}
 	return 0;
 }
 
@@ -114,28 +118,82 @@ SLUICE_INLINE const struct sluice_clause_set *sluice_port_set(const struct sluic
 	return &index->sets[class & (SLUICE_PORT_CLASSES - 1)];
 }
 
+/* The sets of clauses that a packet's fields satisfy. */
+struct sluice_candidates {
+	const struct sluice_clause_set *remote, *remote_port, *local_port, *protocol, *dscp;
+};
+
+SLUICE_INLINE struct sluice_candidates sluice_candidates(const struct sluice_classifier *classifier,
+							 const struct sluice_packet *packet)
+{
+	__u32 class =
+		packet->flags & SLUICE_PACKET_IPV6 ?
+			sluice_trie_find_ipv6(&classifier->trie, classifier->nodes,
+					      SLUICE_CLASSIFIER_NODES, &packet->remote) :
+			sluice_trie_find_ipv4(&classifier->trie, classifier->nodes,
+					      SLUICE_CLASSIFIER_NODES, packet->remote.words[3]);
+
+	return (struct sluice_candidates){
+		.remote = &classifier->remotes[class & (SLUICE_REMOTE_CLASSES - 1)],
+		.remote_port =
+			sluice_port_set(&classifier->remote_ports, packet, packet->remote_port),
+		.local_port = sluice_port_set(&classifier->local_ports, packet, packet->local_port),
+		.protocol = &classifier->protocols[packet->protocol],
+		.dscp = &classifier->dscps[packet->tos >> 2],
+	};
+}
+
+SLUICE_INLINE __u64 sluice_satisfied(const struct sluice_candidates *sets, __u32 word)
+{
+	return sets->remote->words[word] & sets->remote_port->words[word] &
+	       sets->local_port->words[word] & sets->protocol->words[word] &
+	       sets->dscp->words[word];
+}
+
 SLUICE_INLINE void sluice_classify(const struct sluice_classifier *classifier,
 				   const struct sluice_packet *packet, __u64 of_interest,
 				   struct sluice_classes *classes)
 {
-	const struct sluice_clause_set *remote, *remote_port, *local_port;
-	__u32 class, word;
+	struct sluice_candidates sets = sluice_candidates(classifier, packet);
+	__u32 word;
 
-	class = sluice_trie_find(&classifier->trie, classifier->nodes, SLUICE_CLASSIFIER_NODES,
-				 &packet->remote);
-	remote = &classifier->remotes[class & (SLUICE_REMOTE_CLASSES - 1)];
-	remote_port = sluice_port_set(&classifier->remote_ports, packet, packet->remote_port);
-	local_port = sluice_port_set(&classifier->local_ports, packet, packet->local_port);
+	for (word = 0; word < SLUICE_CLAUSE_WORDS && word * 64 < classifier->clause_count; word++)
+		if (sluice_satisfied(&sets, word))
+			sluice_classes_add_word(classifier, word, sluice_satisfied(&sets, word),
+						of_interest, classes);
+}
 
-	for (word = 0; word < SLUICE_CLAUSE_WORDS && word * 64 < classifier->clause_count; word++) {
-		__u64 bits = remote->words[word] & remote_port->words[word] &
-			     local_port->words[word] &
-			     classifier->protocols[packet->protocol].words[word] &
-			     classifier->dscps[packet->tos >> 2].words[word];
+#define SLUICE_QUICK_CLAUSES 4 /* of a word */
+#define SLUICE_UNDECIDED (~0ULL)
 
+/*
+ * The services of the packet that sluice_packet_of() gives, unless that takes inspection or the
+ * packet satisfies more than a few clauses: then SLUICE_UNDECIDED.
+ */
+SLUICE_OUTLINE __u64 sluice_classify_quickly(const struct sluice_classifier *classifier,
+					     __u64 upper, __u64 lower, __u64 fields, __u64 facts)
+{
+	struct sluice_packet packet = sluice_packet_of(upper, lower, fields);
+	struct sluice_classes classes = { .facts = facts };
+	struct sluice_candidates sets;
+	__u32 word = 0, i;
+
+	if (!classifier)
+		return SLUICE_UNDECIDED;
+	sets = sluice_candidates(classifier, &packet);
+	do {
+		__u64 bits = sluice_satisfied(&sets, word);
+
+		for (i = 0; i < SLUICE_QUICK_CLAUSES && bits; i++, bits &= bits - 1)
+			sluice_classes_add(
+				&classes,
+				sluice_clause(classifier, word * 64 + sluice_lowest_bit(bits)),
+				~0ULL);
 		if (bits)
-			sluice_classes_add_word(classifier, word, bits, of_interest, classes);
-	}
+			return SLUICE_UNDECIDED;
+	} while (++word < SLUICE_CLAUSE_WORDS &&
+		 sluice_unlikely(word * 64 < classifier->clause_count));
+	return classes.possible & ~classes.services ? SLUICE_UNDECIDED : classes.services;
 }
 
 #endif

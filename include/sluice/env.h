@@ -22,7 +22,7 @@ static struct sluice_annex *sluice_env_annex(struct sluice_env *env,
 static union sluice_cell *sluice_env_cell(struct sluice_env *env, struct sluice_session *session,
 					  __u32 block, __u32 offset);
 static struct sluice_flow *sluice_env_flow(struct sluice_env *env, __u32 index);
-/* A coarse CLOCK_MONOTONIC. */
+/* A coarse monotonic clock. */
 static __u64 sluice_env_now_ns(struct sluice_env *env);
 /* False if the event could not be queued; a later packet then raises it again. */
 static bool sluice_env_raise(struct sluice_env *env, const struct sluice_event *event);

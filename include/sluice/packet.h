@@ -77,6 +77,7 @@ enum sluice_packet_flag {
 	SLUICE_PACKET_SPI = 1 << 2,   /* the ports hold the halves of an ESP SPI, remote first */
 	SLUICE_PACKET_FIRST_FRAGMENT = 1 << 3,
 	SLUICE_PACKET_LATER_FRAGMENT = 1 << 4,
+	SLUICE_PACKET_FRAGMENT = SLUICE_PACKET_FIRST_FRAGMENT | SLUICE_PACKET_LATER_FRAGMENT,
 	SLUICE_PACKET_SYN = 1 << 5,
 	SLUICE_PACKET_DONT_FRAGMENT = 1 << 6, /* always so for IPv6 */
 	SLUICE_PACKET_OPTIONS = 1 << 7,       /* IPv4 options or a hop-by-hop header */
@@ -97,6 +98,28 @@ struct sluice_packet {
 	__u8 direction;
 	__u8 reserved;
 };
+
+/* What services and rules match on, apart from the remote address and the flow label, in a word. */
+SLUICE_INLINE __u64 sluice_fields(const struct sluice_packet *packet)
+{
+	return packet->remote_port | (__u64)packet->local_port << 16 |
+	       (__u64)packet->protocol << 32 | (__u64)packet->tos << 40 |
+	       (__u64)packet->flags << 48 | (__u64)packet->direction << 56;
+}
+
+/* The reverse, for a function that takes a packet in three registers. */
+SLUICE_INLINE struct sluice_packet sluice_packet_of(__u64 upper, __u64 lower, __u64 fields)
+{
+	return (struct sluice_packet){
+		.remote.halves = { upper, lower },
+		.remote_port = fields,
+		.local_port = fields >> 16,
+		.protocol = fields >> 32,
+		.tos = fields >> 40,
+		.flags = fields >> 48,
+		.direction = fields >> 56,
+	};
+}
 
 /*
  * The length of the GTP-U header at @gtpu, whose first eight octets are there, with its optional
@@ -230,36 +253,51 @@ SLUICE_INLINE bool sluice_ipv4_options_are_good(const __u8 *ip, const void *end,
 	return next <= length;
 }
 
-SLUICE_INLINE bool sluice_parse_ipv4(const struct sluice_ipv4 *ip, const void *end,
-				     struct sluice_packet *packet, int direction)
+/* The fixed part of a header of @length, whose options add up to @sum. */
+SLUICE_INLINE bool sluice_parse_ipv4_header(const struct sluice_ipv4 *ip, __u32 length,
+					    struct sluice_packet *packet, int direction, __u64 sum)
 {
-	bool up = direction == SLUICE_UPLINK;
-	__u16 fragment = sluice_be16(ip->fragment);
 	const struct sluice_word *words = (const void *)ip;
-	__u64 sum = (__u64)words[0].value + words[1].value + words[2].value + words[3].value +
-		    words[4].value;
+	bool up = direction == SLUICE_UPLINK;
 
 	sluice_address_from_ipv4(&packet->remote, up ? ip->destination : ip->source);
 	sluice_address_from_ipv4(&packet->local, up ? ip->source : ip->destination);
 	packet->length = sluice_be16(ip->length);
-	packet->transport = (ip->version_length & 15) * 4;
+	packet->transport = length;
 	packet->protocol = ip->protocol;
 	packet->tos = ip->tos;
 	packet->hop_limit = ip->ttl;
-	packet->flags = fragment & SLUICE_IPV4_DONT_FRAGMENT ? SLUICE_PACKET_DONT_FRAGMENT : 0;
+	packet->flags = ip->fragment & sluice_be16(SLUICE_IPV4_DONT_FRAGMENT) ?
+				SLUICE_PACKET_DONT_FRAGMENT :
+				0;
 
-	if (sluice_unlikely(packet->transport != sizeof(*ip))) {
-		if (packet->transport < sizeof(*ip) ||
-		    !sluice_ipv4_options_are_good((const __u8 *)ip, end, packet->transport, &sum))
-			return false;
+	sum += (__u64)words[0].value + words[1].value + words[2].value + words[3].value +
+	       words[4].value;
+	return sluice_checksum_fold(sum) == 0xffff;
+}
+
+SLUICE_INLINE bool sluice_parse_ipv4(const struct sluice_ipv4 *ip, const void *end,
+				     struct sluice_packet *packet, int direction)
+{
+	__u32 length = (ip->version_length & 15) * 4;
+	__u16 fragment = sluice_be16(ip->fragment);
+	__u64 sum = 0;
+
+	if (sluice_unlikely(length != sizeof(*ip)) &&
+	    (length < sizeof(*ip) ||
+	     !sluice_ipv4_options_are_good((const __u8 *)ip, end, length, &sum)))
+		return false;
+	if (!sluice_parse_ipv4_header(ip, length, packet, direction, sum))
+		return false;
+
+	if (length != sizeof(*ip))
 		packet->flags |= SLUICE_PACKET_OPTIONS;
-	}
 	if (sluice_unlikely(fragment & (SLUICE_IPV4_MORE_FRAGMENTS | SLUICE_IPV4_OFFSET))) {
 		packet->fragment_id = ip->id | (__u32)ip->protocol << 16;
 		packet->flags |= fragment & SLUICE_IPV4_OFFSET ? SLUICE_PACKET_LATER_FRAGMENT :
 								 SLUICE_PACKET_FIRST_FRAGMENT;
 	}
-	return sluice_checksum_fold(sum) == 0xffff;
+	return true;
 }
 
 SLUICE_INLINE bool sluice_is_extension(__u8 protocol)
@@ -294,8 +332,8 @@ SLUICE_INLINE bool sluice_skip_extension(const __u8 *header, struct sluice_packe
 	return packet->transport <= SLUICE_EXTENSION_OCTETS_MAX;
 }
 
-SLUICE_INLINE bool sluice_parse_ipv6(const struct sluice_ipv6 *ip, const void *end,
-				     struct sluice_packet *packet, int direction)
+SLUICE_INLINE bool sluice_parse_ipv6_header(const struct sluice_ipv6 *ip,
+					    struct sluice_packet *packet, int direction)
 {
 	__u32 first = sluice_be32(ip->version_class_label);
 	bool up = direction == SLUICE_UPLINK;
@@ -314,7 +352,15 @@ SLUICE_INLINE bool sluice_parse_ipv6(const struct sluice_ipv6 *ip, const void *e
 	packet->flags = SLUICE_PACKET_IPV6 | SLUICE_PACKET_DONT_FRAGMENT;
 
 	/* A mapped address would pass for IPv4 in every table. It has no place on the wire. */
-	if (sluice_address_is_ipv4(&packet->remote) || sluice_address_is_ipv4(&packet->local))
+	return !sluice_address_is_ipv4(&packet->remote) && !sluice_address_is_ipv4(&packet->local);
+}
+
+SLUICE_INLINE bool sluice_parse_ipv6(const struct sluice_ipv6 *ip, const void *end,
+				     struct sluice_packet *packet, int direction)
+{
+	int i;
+
+	if (!sluice_parse_ipv6_header(ip, packet, direction))
 		return false;
 
 	for (i = 0; sluice_unlikely(sluice_is_extension(packet->protocol)); i++) {
@@ -329,32 +375,20 @@ SLUICE_INLINE bool sluice_parse_ipv6(const struct sluice_ipv6 *ip, const void *e
 	return true;
 }
 
-/*
- * Reads the IP packet at @data, for which the buffer holds @available octets in all. What follows
- * packet->length, such as a link's padding, is no part of it. False if it is malformed.
- */
-SLUICE_INLINE bool sluice_parse(const void *data, const void *end, __u32 available, int direction,
-				struct sluice_packet *packet)
+SLUICE_INLINE void sluice_parse_begin(struct sluice_packet *packet, int direction)
 {
-	const struct sluice_ipv4 *ipv4 = data;
-	const struct sluice_ipv6 *ipv6 = data;
-	__u64 offset;
-
 	packet->fragment_id = 0;
 	packet->flow_label = 0;
 	packet->remote_port = 0;
 	packet->local_port = 0;
 	packet->direction = direction;
+}
 
-	if ((const void *)(ipv4 + 1) > end)
-		return false;
-	if (ipv4->version_length >> 4 == 4) {
-		if (!sluice_parse_ipv4(ipv4, end, packet, direction))
-			return false;
-	} else if (ipv4->version_length >> 4 != 6 || (const void *)(ipv6 + 1) > end ||
-		   !sluice_parse_ipv6(ipv6, end, packet, direction)) {
-		return false;
-	}
+/* What follows the IP headers. */
+SLUICE_INLINE bool sluice_parse_rest(const void *data, const void *end, __u32 available,
+				     struct sluice_packet *packet, int direction)
+{
+	__u64 offset;
 
 	if (packet->length > available || packet->transport > packet->length)
 		return false;
@@ -365,6 +399,30 @@ SLUICE_INLINE bool sluice_parse(const void *data, const void *end, __u32 availab
 	sluice_pin(offset);
 	return sluice_parse_transport((const __u8 *)data + (offset & 1023), end,
 				      packet->length - packet->transport, packet, direction);
+}
+
+/*
+ * Reads the IP packet at @data, for which the buffer holds @available octets in all. What follows
+ * packet->length, such as a link's padding, is no part of it. False if it is malformed.
+ */
+SLUICE_INLINE bool sluice_parse(const void *data, const void *end, __u32 available, int direction,
+				struct sluice_packet *packet)
+{
+	const struct sluice_ipv4 *ipv4 = data;
+	const struct sluice_ipv6 *ipv6 = data;
+
+	sluice_parse_begin(packet, direction);
+	if ((const void *)(ipv4 + 1) > end)
+		return false;
+	if (ipv4->version_length >> 4 == 4) {
+		if (!sluice_parse_ipv4(ipv4, end, packet, direction))
+			return false;
+	} else if (ipv4->version_length >> 4 != 6 || (const void *)(ipv6 + 1) > end ||
+		   !sluice_parse_ipv6(ipv6, end, packet, direction)) {
+		return false;
+	}
+
+	return sluice_parse_rest(data, end, available, packet, direction);
 }
 
 #define SLUICE_TCP_OPTION_END 0
@@ -401,7 +459,7 @@ SLUICE_INLINE __u16 sluice_source_port(const struct sluice_packet *packet)
 {
 	__u32 hash = packet->remote.words[3] ^ packet->local.words[3] * 31 ^ packet->local.words[1];
 
-	if (!(packet->flags & (SLUICE_PACKET_FIRST_FRAGMENT | SLUICE_PACKET_LATER_FRAGMENT)))
+	if (!(packet->flags & SLUICE_PACKET_FRAGMENT))
 		hash ^= (__u32)packet->remote_port << 16 | packet->local_port;
 	return 0xc000 | hash * 0x9e3779b1U >> 18;
 }

@@ -230,7 +230,7 @@ struct sluice_rule {
 	__u8 bearer;
 	__u8 dscp;
 	__u64 facts;
-	__u32 peer_teid;
+	__u32 peer_teid; /* the default bearer's tunnel is in the binding instead */
 	__u16 peer;
 	__u8 meter_cell;
 	__u8 reserved;

@@ -52,6 +52,7 @@ SLUICE_INLINE __u32 sluice_trie_find_ipv4(const struct sluice_trie *trie,
 	for (i = 0; i < 32 / SLUICE_TRIE_STRIDE && (link & SLUICE_TRIE_NODE); i++) {
 		const struct sluice_trie_node *node = &nodes[link & (node_count - 1)];
 
+		sluice_pin(node);
 		if ((key ^ node->prefix[1]) & node->mask)
 			return node->otherwise;
 		link = node->links[key >> (node->shift & 63) & (SLUICE_TRIE_FANOUT - 1)];
@@ -69,8 +70,10 @@ SLUICE_INLINE __u32 sluice_trie_find_ipv6(const struct sluice_trie *trie,
 
 	for (i = 0; i < SLUICE_TRIE_STEPS && (link & SLUICE_TRIE_NODE); i++) {
 		const struct sluice_trie_node *node = &nodes[link & (node_count - 1)];
-		__u64 key = upper, difference = upper ^ node->prefix[0];
+		__u64 key = upper, difference;
 
+		sluice_pin(node);
+		difference = upper ^ node->prefix[0];
 		if (node->half) {
 			if (difference)
 				return node->otherwise;

@@ -5,6 +5,10 @@
  *
  * The backend finds the session and, for uplink, the route first, because a packet is counted only
  * if it can be forwarded.
+ *
+ * With the constant @quick, the same steps compile to code that passes no pointer to the packet or
+ * the verdict to another function, so that both stay in registers. That code gives SLUICE_DEFER,
+ * having counted nothing, for whatever is not an ordinary packet.
  */
 #ifndef SLUICE_VERDICT_H
 #define SLUICE_VERDICT_H
@@ -19,6 +23,7 @@ enum sluice_action {
 	SLUICE_BOUNCE,  /* allowed but @undeliverable: the stack sends the ICMP error */
 	SLUICE_CONSUME, /* meant for the daemon alone, which gets the copy */
 	SLUICE_UNKNOWN, /* a dead session, or no such bearer: nothing was counted */
+	SLUICE_DEFER,   /* only from sluice_judge_quickly(): sluice_judge() must decide */
 };
 
 struct sluice_verdict {
@@ -126,7 +131,7 @@ SLUICE_INLINE bool sluice_is_dhcp(const struct sluice_packet *packet)
 /* Of an uplink packet to this host or its link: whether it is IP management. */
 SLUICE_INLINE bool sluice_is_management(const struct sluice_packet *packet)
 {
-	if (packet->flags & (SLUICE_PACKET_FIRST_FRAGMENT | SLUICE_PACKET_LATER_FRAGMENT))
+	if (packet->flags & SLUICE_PACKET_FRAGMENT)
 		return false;
 	return sluice_is_dhcp(packet) ||
 	       ((packet->flags & SLUICE_PACKET_IPV6) && packet->protocol == SLUICE_IP_ICMP6 &&
@@ -229,9 +234,8 @@ SLUICE_OUTLINE int sluice_inspect(struct sluice_env *env, struct sluice_session 
 	verdict->flow_tag = sluice_flow_tag(sluice_env_settings(env), session->teid, packet);
 
 	flow = sluice_flow_find(env, verdict->flow_tag);
-	/* A SYN on the ports of a flow that was refused begins a new connection. */
-	if (!flow ||
-	    (uplink && (packet->flags & SLUICE_PACKET_SYN) && flow->judged && !flow->facts)) {
+	/* A SYN on the ports of a flow that was judged begins a new connection. */
+	if (!flow || (uplink && (packet->flags & SLUICE_PACKET_SYN) && flow->judged)) {
 		annex = sluice_env_annex(env, session);
 		if (!annex || (needed && !(uplink && opens)) ||
 		    !sluice_window_admits(&annex->new_flows, now_s,
@@ -294,11 +298,11 @@ SLUICE_OUTLINE int sluice_count_unbilled(struct sluice_env *env, struct sluice_s
 	return SLUICE_FORWARD;
 }
 
-/* Applies the data switch. On success, verdict->classes.services are those that count. */
-SLUICE_INLINE bool sluice_switch_allows(struct sluice_env *env, struct sluice_session *session,
-					const struct sluice_policy *policy,
-					const struct sluice_packet *packet,
-					struct sluice_verdict *verdict)
+/* Applies the data switch. SLUICE_FORWARD goes on, with the services in verdict->classes. */
+SLUICE_INLINE int sluice_apply_switch(struct sluice_env *env, struct sluice_session *session,
+				      const struct sluice_policy *policy,
+				      const struct sluice_packet *packet,
+				      struct sluice_verdict *verdict, bool quick)
 {
 	struct sluice_classes *classes = &verdict->classes;
 	__u64 passing = ~0ULL;
@@ -306,19 +310,32 @@ SLUICE_INLINE bool sluice_switch_allows(struct sluice_env *env, struct sluice_se
 	if (policy->flags & SLUICE_POLICY_DATA_OFF)
 		passing = sluice_passes_while_off(policy, &verdict->drop);
 	if (!policy->services)
-		return passing == ~0ULL;
+		return passing == ~0ULL ? SLUICE_FORWARD : SLUICE_DROP;
 
 	classes->possible = classes->wanted = 0;
-	sluice_find_services(env, policy, packet, verdict);
-	if (sluice_unlikely(classes->possible & ~classes->services) &&
+	if (quick) {
+		__u64 services = sluice_classify_quickly(
+			sluice_env_classifier(env, policy->classifier), packet->remote.halves[0],
+			packet->remote.halves[1], sluice_fields(packet), classes->facts);
+
+		if (services == SLUICE_UNDECIDED)
+			return SLUICE_DEFER;
+		classes->services = services & policy->services;
+	} else {
+		sluice_find_services(env, policy, packet, verdict);
+	}
+
+	if (!quick && sluice_unlikely(classes->possible & ~classes->services) &&
 	    (packet->flags & SLUICE_PACKET_PORTS)) {
 		verdict->probation = passing != ~0ULL && !(classes->services & passing);
 		if (verdict->probation && !(classes->possible & passing))
-			return false;
+			return SLUICE_DROP;
 		if (sluice_inspect(env, session, policy, packet, verdict))
 			sluice_find_services(env, policy, packet, verdict);
 	}
-	return passing == ~0ULL || (classes->services & passing) || verdict->probation;
+	return passing == ~0ULL || (classes->services & passing) || verdict->probation ?
+		       SLUICE_FORWARD :
+		       SLUICE_DROP;
 }
 
 /* Checks the limits of a rule and of its bearer or, with @spend, pays for the packet at both. */
@@ -383,7 +400,7 @@ SLUICE_INLINE void sluice_tally(struct sluice_env *env, struct sluice_session *s
 SLUICE_INLINE int sluice_charge(struct sluice_env *env, struct sluice_session *session,
 				const struct sluice_policy *policy, const struct sluice_rule *rule,
 				const struct sluice_packet *packet, struct sluice_verdict *verdict,
-				int direction)
+				int direction, bool quick)
 {
 	__u64 services = verdict->classes.services, total, mark;
 	__u32 number = verdict->meter_cell;
@@ -399,6 +416,8 @@ SLUICE_INLINE int sluice_charge(struct sluice_env *env, struct sluice_session *s
 	total = sluice_meter_total(meter);
 	if (sluice_unlikely(total >= sluice_load(meter->limit)) &&
 	    !(services & policy->past_limit)) {
+		if (quick)
+			return SLUICE_DEFER;
 		if (direction == SLUICE_UPLINK && (policy->flags & SLUICE_POLICY_REDIRECT) &&
 		    packet->protocol == SLUICE_IP_TCP && packet->remote_port == SLUICE_HTTP_PORT)
 			sluice_copy_up(env, session, verdict, SLUICE_EVENT_REDIRECT);
@@ -428,13 +447,15 @@ SLUICE_INLINE int sluice_charge(struct sluice_env *env, struct sluice_session *s
 SLUICE_INLINE int sluice_admit_uplink(struct sluice_env *env, struct sluice_session *session,
 				      const struct sluice_policy *policy,
 				      const struct sluice_packet *packet,
-				      struct sluice_verdict *verdict)
+				      struct sluice_verdict *verdict, bool quick)
 {
 	__u8 reach = verdict->reach;
 
 	if (sluice_likely(reach == SLUICE_REACH_PDN && verdict->ifindex == policy->ifindex &&
 			  sluice_owns(session, packet)))
 		return SLUICE_FORWARD;
+	if (quick)
+		return SLUICE_DEFER;
 	if ((reach == SLUICE_REACH_LINK || reach == SLUICE_REACH_HOST) &&
 	    sluice_is_management(packet) && !sluice_is_dhcp_server(policy, packet))
 		return sluice_copy_up(env, session, verdict, SLUICE_EVENT_MANAGEMENT) ?
@@ -468,59 +489,135 @@ SLUICE_INLINE bool sluice_is_redirect(const struct sluice_packet *packet)
 	       (packet->protocol == SLUICE_IP_ICMP6 && packet->local_port == SLUICE_ICMP6_REDIRECT);
 }
 
-SLUICE_INLINE int sluice_decide(struct sluice_env *env, struct sluice_session *session,
-				const struct sluice_policy *policy, struct sluice_packet *packet,
-				struct sluice_verdict *verdict, __u32 bearer, int direction)
+/* The rule's gate and bearer, which apply on top of the switch. SLUICE_FORWARD goes on. */
+SLUICE_INLINE int sluice_apply_rule(const struct sluice_policy *policy,
+				    const struct sluice_rule *rule, struct sluice_verdict *verdict,
+				    __u32 bearer, int direction)
 {
-	const struct sluice_rule *rule = NULL;
-	bool management = false;
-
-	if (sluice_unlikely(sluice_is_dhcp(packet)))
-		management = sluice_is_dhcp_server(policy, packet);
-
-	verdict->classes.facts = policy->facts;
-	if (policy->rule_count && !management) {
-		__u32 index = sluice_find_rule(env, policy, packet);
-
-		if (index < SLUICE_RULES_MAX)
-			rule = sluice_env_rule(env, policy, index);
-	}
-	if (rule) {
-		verdict->classes.facts = rule->facts;
-		verdict->meter_cell = rule->meter_cell;
+	if (rule ? !(rule->gates & 1 << direction) : policy->flags & SLUICE_POLICY_RULES_ONLY)
+		return sluice_refuse(verdict, SLUICE_DROP_GATE_CLOSED);
+	if (direction == SLUICE_UPLINK && bearer != (rule ? rule->bearer : policy->default_bearer))
+		return sluice_refuse(verdict, SLUICE_DROP_WRONG_BEARER);
+	if (rule && rule->bearer != policy->default_bearer) {
 		verdict->peer_teid = rule->peer_teid;
 		verdict->peer = rule->peer;
 		verdict->dscp = rule->dscp;
 	}
+	return SLUICE_FORWARD;
+}
+
+SLUICE_INLINE bool sluice_is_watched_sip(const struct sluice_policy *policy,
+					 const struct sluice_packet *packet)
+{
+	return sluice_unlikely(policy->flags & SLUICE_POLICY_WATCH_SIP) &&
+	       (packet->flags & SLUICE_PACKET_PORTS) &&
+	       (packet->remote_port == SLUICE_SIP_PORT || packet->local_port == SLUICE_SIP_PORT);
+}
+
+SLUICE_INLINE int sluice_decide(struct sluice_env *env, struct sluice_session *session,
+				const struct sluice_policy *policy, struct sluice_packet *packet,
+				struct sluice_verdict *verdict, __u32 bearer, int direction,
+				bool quick)
+{
+	const struct sluice_rule *rule = NULL;
+	bool management = false;
+	int action;
+
+	if (sluice_unlikely(sluice_is_dhcp(packet) || sluice_is_watched_sip(policy, packet))) {
+		if (quick)
+			return SLUICE_DEFER;
+		management = sluice_is_dhcp(packet) && sluice_is_dhcp_server(policy, packet);
+	}
 
 	if (sluice_likely(!management)) {
-		if (!sluice_switch_allows(env, session, policy, packet, verdict))
-			return SLUICE_DROP;
-		if (rule ? !(rule->gates & 1 << direction) :
-			   policy->flags & SLUICE_POLICY_RULES_ONLY)
-			return sluice_refuse(verdict, SLUICE_DROP_GATE_CLOSED);
-		if (direction == SLUICE_UPLINK &&
-		    bearer != (rule ? rule->bearer : policy->default_bearer))
-			return sluice_refuse(verdict, SLUICE_DROP_WRONG_BEARER);
-	}
-	if (sluice_unlikely(direction == SLUICE_UPLINK ?
-				    verdict->undeliverable ||
-					    verdict->reach == SLUICE_REACH_NOWHERE :
-				    verdict->undeliverable || !verdict->peer)) {
-		verdict->drop = SLUICE_DROP_UNDELIVERABLE;
-		return direction == SLUICE_UPLINK || verdict->peer ? SLUICE_BOUNCE : SLUICE_DROP;
+		if (policy->rule_count && !sluice_find_rule(env, policy, packet, &rule, quick))
+			return SLUICE_DEFER;
+		verdict->classes.facts = rule ? rule->facts : policy->facts;
+		verdict->meter_cell = rule ? rule->meter_cell : 0;
+		action = sluice_apply_switch(env, session, policy, packet, verdict, quick);
+		if (sluice_likely(action == SLUICE_FORWARD))
+			action = sluice_apply_rule(policy, rule, verdict, bearer, direction);
+		if (sluice_unlikely(action != SLUICE_FORWARD))
+			return action;
 	}
 
-	if (sluice_unlikely(policy->flags & SLUICE_POLICY_WATCH_SIP) && !verdict->copy &&
-	    (packet->flags & SLUICE_PACKET_PORTS) &&
-	    (packet->remote_port == SLUICE_SIP_PORT || packet->local_port == SLUICE_SIP_PORT))
+	if (direction == SLUICE_DOWNLINK && sluice_unlikely(!verdict->peer))
+		return sluice_refuse(verdict, SLUICE_DROP_UNDELIVERABLE);
+	if (sluice_unlikely(verdict->undeliverable || verdict->reach == SLUICE_REACH_NOWHERE)) {
+		verdict->drop = SLUICE_DROP_UNDELIVERABLE;
+		return SLUICE_BOUNCE;
+	}
+
+	if (!quick && !verdict->copy && sluice_is_watched_sip(policy, packet))
 		sluice_copy_up(env, session, verdict, SLUICE_EVENT_WATCHED);
-	if (sluice_likely(!management && !verdict->probation))
-		return sluice_charge(env, session, policy, rule, packet, verdict, direction);
+	if (quick || sluice_likely(!management && !verdict->probation))
+		return sluice_charge(env, session, policy, rule, packet, verdict, direction, quick);
 	if (!sluice_police(env, session, policy, rule, packet->length, direction))
 		return sluice_refuse(verdict, SLUICE_DROP_RATE_EXCEEDED);
 	sluice_count_unbilled(env, session, packet, verdict);
 	return SLUICE_FORWARD;
+}
+
+SLUICE_INLINE void sluice_verdict_begin(struct sluice_verdict *verdict,
+					const struct sluice_policy *policy, __u64 binding)
+{
+	verdict->peer_teid = sluice_binding_teid(binding);
+	verdict->peer = sluice_binding_peer(binding);
+	verdict->dscp = policy->dscp;
+	verdict->through_stack = !!(policy->flags & SLUICE_POLICY_EGRESS_STACK);
+	verdict->probation = false;
+	verdict->classes.services = 0;
+}
+
+SLUICE_INLINE int sluice_judge_as(struct sluice_env *env, struct sluice_session *session,
+				  struct sluice_packet *packet, struct sluice_verdict *verdict,
+				  int direction, bool quick)
+{
+	__u64 binding = sluice_load(session->binding);
+	const struct sluice_policy *policy = sluice_env_policy(env, sluice_binding_policy(binding));
+	__u32 bearer = 0;
+	int action;
+
+	verdict->copy = SLUICE_EVENT_NONE;
+	if (sluice_unlikely(!binding || !policy))
+		return SLUICE_UNKNOWN;
+	sluice_verdict_begin(verdict, policy, binding);
+
+	if (direction == SLUICE_UPLINK) {
+		bearer = sluice_teid_bearer(session->teid, verdict->teid);
+		if (sluice_unlikely(bearer >= SLUICE_BEARERS_MAX ||
+				    !(policy->bearers >> bearer & 1)))
+			return SLUICE_UNKNOWN;
+	}
+	if (sluice_unlikely(!packet)) {
+		sluice_count_drop(env, session, SLUICE_DROP_MALFORMED);
+		return sluice_refuse(verdict, SLUICE_DROP_MALFORMED);
+	}
+	if (direction == SLUICE_DOWNLINK) {
+		if (sluice_unlikely(!sluice_owns(session, packet)))
+			return SLUICE_UNKNOWN;
+		if (!(packet->flags & SLUICE_PACKET_PORTS) && sluice_is_redirect(packet))
+			return sluice_refuse(verdict, SLUICE_DROP_FORBIDDEN);
+	}
+
+	/* With "egress: stack", downlink is judged only after the stack has seen it. */
+	if (quick && ((packet->flags & (SLUICE_PACKET_SYN | SLUICE_PACKET_FRAGMENT)) ||
+		      (direction == SLUICE_DOWNLINK && verdict->through_stack)))
+		return SLUICE_DEFER;
+	verdict->mtu = packet->flags & SLUICE_PACKET_SYN ? policy->mtu : 0;
+	if (!quick && sluice_unlikely(packet->flags & SLUICE_PACKET_FRAGMENT))
+		sluice_follow_fragment(env, session, packet);
+
+	if (direction == SLUICE_UPLINK)
+		action = sluice_admit_uplink(env, session, policy, packet, verdict, quick);
+	else
+		action = sluice_admit_downlink(policy, verdict);
+	if (sluice_likely(action == SLUICE_FORWARD))
+		action = sluice_decide(env, session, policy, packet, verdict, bearer, direction,
+				       quick);
+	if (sluice_unlikely(action == SLUICE_DROP || action == SLUICE_BOUNCE))
+		sluice_count_drop(env, session, verdict->drop);
+	return action;
 }
 
 /*
@@ -531,54 +628,15 @@ SLUICE_INLINE int sluice_judge(struct sluice_env *env, struct sluice_session *se
 			       struct sluice_packet *packet, struct sluice_verdict *verdict,
 			       int direction)
 {
-	__u64 binding = sluice_load(session->binding);
-	const struct sluice_policy *policy = sluice_env_policy(env, sluice_binding_policy(binding));
-	int action = SLUICE_FORWARD;
-	__u32 bearer = 0;
+	return sluice_judge_as(env, session, packet, verdict, direction, false);
+}
 
-	verdict->copy = SLUICE_EVENT_NONE;
-	if (sluice_unlikely(!binding || !policy))
-		return SLUICE_UNKNOWN;
-	verdict->peer_teid = sluice_binding_teid(binding);
-	verdict->peer = sluice_binding_peer(binding);
-	verdict->dscp = policy->dscp;
-	verdict->through_stack = !!(policy->flags & SLUICE_POLICY_EGRESS_STACK);
-	verdict->probation = false;
-	verdict->meter_cell = 0;
-	verdict->classes.services = 0;
-
-	if (direction == SLUICE_UPLINK) {
-		bearer = sluice_teid_bearer(session->teid, verdict->teid);
-		if (sluice_unlikely(bearer >= SLUICE_BEARERS_MAX ||
-				    !(policy->bearers >> bearer & 1)))
-			return SLUICE_UNKNOWN;
-	}
-	if (sluice_unlikely(!packet)) {
-		verdict->drop = SLUICE_DROP_MALFORMED;
-		sluice_count_drop(env, session, SLUICE_DROP_MALFORMED);
-		return SLUICE_DROP;
-	}
-	if (direction == SLUICE_DOWNLINK && sluice_unlikely(!sluice_owns(session, packet)))
-		return SLUICE_UNKNOWN;
-
-	if (direction == SLUICE_DOWNLINK && !(packet->flags & SLUICE_PACKET_PORTS) &&
-	    sluice_is_redirect(packet))
-		return sluice_refuse(verdict, SLUICE_DROP_FORBIDDEN);
-
-	verdict->mtu = packet->flags & SLUICE_PACKET_SYN ? policy->mtu : 0;
-	if (sluice_unlikely(packet->flags &
-			    (SLUICE_PACKET_FIRST_FRAGMENT | SLUICE_PACKET_LATER_FRAGMENT)))
-		sluice_follow_fragment(env, session, packet);
-
-	if (direction == SLUICE_UPLINK)
-		action = sluice_admit_uplink(env, session, policy, packet, verdict);
-	else
-		action = sluice_admit_downlink(policy, verdict);
-	if (sluice_likely(action == SLUICE_FORWARD))
-		action = sluice_decide(env, session, policy, packet, verdict, bearer, direction);
-	if (sluice_unlikely(action == SLUICE_DROP || action == SLUICE_BOUNCE))
-		sluice_count_drop(env, session, verdict->drop);
-	return action;
+/* The same for a packet straight from the wire. It never asks for a copy or for a clamp. */
+SLUICE_INLINE int sluice_judge_quickly(struct sluice_env *env, struct sluice_session *session,
+				       struct sluice_packet *packet, struct sluice_verdict *verdict,
+				       int direction)
+{
+	return sluice_judge_as(env, session, packet, verdict, direction, true);
 }
 
 #endif

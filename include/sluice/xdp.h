@@ -21,6 +21,7 @@
 struct sluice_xdp_config {
 	struct sluice_settings settings;
 	union sluice_address access_ipv6;
+	__u32 tick_ns; /* the length of a jiffy */
 	__u32 access_ipv4;
 	__u32 access_ifindex;
 	__u32 device_ifindex; /* the end of the veth pair that the stack routes to */
@@ -90,7 +91,8 @@ struct sluice_xdp_state {
 	 */
 	__u64 mirror_until_ns;
 	__u32 routes_in_use, allowed_in_use;
-	__u8 reserved[48];
+	__u64 now_ns; /* the program's clock, as of the last run of sluice_clock */
+	__u8 reserved[40];
 	struct sluice_xdp_routes routes[2];
 	struct sluice_xdp_allowed allowed[2];
 	struct sluice_xdp_pools pools;

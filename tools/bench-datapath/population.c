@@ -120,6 +120,7 @@ static struct session *attach(enum crowd crowd, uint32_t number)
 	created(session, cause);
 	session_admit(session);
 	meter_set_limit(session, 0, AMPLE_CREDIT);
+	meter_set_mark(session, 0, PART_CHARGING, AMPLE_CREDIT / 2);
 	if (crowd == CROWD_DATA_OFF)
 		bearer_give(session);
 	return session;

@@ -38,8 +38,6 @@ struct component {
 	void (*established)(struct session *session);
 	/* @what is a set of enum session_change, and already in force. Only once established. */
 	void (*changed)(struct session *session, unsigned int what);
-	/* Once for each CHANGE_DATA_OFF or session_settle(): no earlier packet is being counted. */
-	void (*settled)(struct session *session);
 	/* No new packet crosses, and it cannot be looked up. For each session ever created. */
 	void (*stopped)(struct session *session);
 	/* Its counters are final. It is freed after this. */
@@ -76,6 +74,9 @@ struct component {
 
 /* A part adds itself with REGISTRY_ADD(components, its_component). */
 REGISTRY_DECLARE(components, const struct component);
+
+/* While the gateway is stopping: a peer has answered, so it is worth waiting longer. */
+void drain_progress(void);
 
 /* By enum part; a part that is not linked in has no hooks. */
 const struct component *component_of(enum part part);

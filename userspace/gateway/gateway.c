@@ -5,11 +5,14 @@
 #include <sys/random.h>
 
 #include "gateway/session/model.h"
+#include "lib/clock.h"
 #include "lib/log.h"
 
 #define SESSIONS_PER_TURN 1000
+#define DRAIN_MS 5000
 
 static struct gateway_config *in_force;
+static uint64_t drain_until_ms;
 
 /* After a reload, sessions move to the new services a few at a time, each in one step. */
 static struct {
@@ -62,7 +65,7 @@ static bool tables_size(const struct gateway_config *config, struct backend_conf
 	settings->flow_mask = power_of_two(config->max_flows) - 1;
 
 	backend->cells = settings->slots * cells_implied(config) + config->max_meters + 1;
-	backend->policies = MIN(config->max_sessions / 4 + 4096, SLUICE_POLICIES_MAX - 1);
+	backend->policies = config->max_policies;
 	backend->rules = backend->policies * 4;
 	return true;
 }
@@ -191,6 +194,11 @@ void gateway_status(json_t *status)
 	components_call(status, status);
 }
 
+void drain_progress(void)
+{
+	drain_until_ms = clock_ms() + DRAIN_MS;
+}
+
 void gateway_drain(void)
 {
 	struct session *session;
@@ -199,15 +207,21 @@ void gateway_drain(void)
 	sessions_refuse_new();
 	while ((session = session_next(&cursor)))
 		session_stop(session, CAUSE_SHUTDOWN);
+	drain_progress();
 }
 
 bool gateway_is_busy(void)
 {
-	bool busy = datapath_grace_pending();
+	bool busy = false;
 
+	if (datapath_grace_pending())
+		return true;
 	for (int part = 0; !busy && part < PART_COUNT; part++)
 		busy = component_of(part)->busy && component_of(part)->busy();
-	return busy;
+	if (!busy || clock_ms() < drain_until_ms)
+		return busy;
+	log_warning("stopping without waiting longer for answers from peers");
+	return false;
 }
 
 void gateway_stop(void)

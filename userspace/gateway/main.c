@@ -2,15 +2,11 @@
 #include <stdlib.h>
 
 #include "gateway/gateway.h"
-#include "lib/clock.h"
 #include "lib/daemon.h"
-#include "lib/log.h"
 
-#define DRAIN_MS 5000
 #define DRAIN_POLL_US 5000
 
 static struct event *drain_poll;
-static uint64_t drain_until_ms;
 
 static void *configure(struct config_node *root, const void *running)
 {
@@ -34,18 +30,13 @@ static void reload(void *config)
 
 static void drain_check(int fd, short what, void *unused)
 {
-	if (!gateway_is_busy()) {
+	if (!gateway_is_busy())
 		daemon_exit(EXIT_SUCCESS);
-	} else if (clock_ms() >= drain_until_ms) {
-		log_warning("stopping without waiting longer for answers from peers");
-		daemon_exit(EXIT_SUCCESS);
-	}
 }
 
 static void drain(void)
 {
 	gateway_drain();
-	drain_until_ms = clock_ms() + DRAIN_MS;
 	drain_poll = event_new(daemon_loop(), -1, EV_PERSIST, drain_check, NULL);
 	event_add(drain_poll, &(struct timeval){ .tv_usec = DRAIN_POLL_US });
 }

@@ -9,6 +9,7 @@
 #define SESSIONS_DEFAULT 32768
 #define SESSIONS_MAX 8000000
 #define METERS_MAX 64000000
+#define POLICIES_MIN 16
 #define FLOWS_DEFAULT 65536
 #define FLOWS_MAX (1 << 24)
 #define PROBATION_PACKETS_DEFAULT 6
@@ -131,6 +132,9 @@ static void datapath_read(struct reading *reading, struct config_node *root)
 	config_uint(config_get(root, "max_sessions"), 1, SESSIONS_MAX, &config->max_sessions);
 	config->max_meters = config->max_sessions + 4096;
 	config_uint(config_get(root, "max_meters"), 0, METERS_MAX, &config->max_meters);
+	config->max_policies = MIN(config->max_sessions / 4 + 4096, SLUICE_POLICIES_MAX - 1);
+	config_uint(config_get(root, "max_policies"), POLICIES_MIN, SLUICE_POLICIES_MAX - 1,
+		    &config->max_policies);
 
 	if (!running)
 		return;
@@ -141,6 +145,9 @@ static void datapath_read(struct reading *reading, struct config_node *root)
 	needs_restart(root, "max_meters",
 		      config->max_sessions == running->max_sessions &&
 			      config->max_meters != running->max_meters);
+	needs_restart(root, "max_policies",
+		      config->max_sessions == running->max_sessions &&
+			      config->max_policies != running->max_policies);
 }
 
 static void inspection_read(struct reading *reading, struct config_node *root)

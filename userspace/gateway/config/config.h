@@ -101,7 +101,7 @@ struct gateway_config {
 	char datapath[NAME_SIZE];
 	char device[IF_NAMESIZE];
 	bool generic_xdp;
-	uint32_t max_sessions, max_meters, max_flows;
+	uint32_t max_sessions, max_meters, max_policies, max_flows;
 
 	char access_interface[IF_NAMESIZE];
 	struct address access_ipv4, access_ipv6; /* either may be unset */

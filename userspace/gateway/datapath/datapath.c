@@ -80,7 +80,7 @@ bool datapath_open(const char *name, const struct backend_config *config)
 		return false;
 
 	grace_open(config->loop);
-	sharing_open(config->policies);
+	sharing_open(config->policies, config->rules);
 	if (device_claim(config->device))
 		datapath = ops->open(config);
 	if (!datapath) {

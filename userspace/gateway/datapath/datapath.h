@@ -24,8 +24,13 @@ bool datapath_grace_pending(void);
 /* Blocks until all of those calls are made, for an end without the loop. */
 void datapath_grace_wait(void);
 
-/* Equal policies are one. NULL if the tables are full. */
-struct policy *policy_get(const struct sluice_policy *policy, const struct sluice_rule *rules);
+/*
+ * Equal policies are one. NULL if the tables are full. Their last quarter is kept for those that
+ * are a @change to a live session, which would otherwise have to end.
+ */
+struct policy *policy_get(const struct sluice_policy *policy, const struct sluice_rule *rules,
+			  bool change);
+bool policies_are_scarce(void);
 void policy_put(struct policy *policy);
 uint32_t policy_number(const struct policy *policy);
 const struct sluice_policy *policy_value(const struct policy *policy);

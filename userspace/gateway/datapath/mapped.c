@@ -171,7 +171,8 @@ int mapped_meter_add(struct backend *backend, uint32_t slot, uint32_t cell, cons
 int mapped_flow_judge(struct backend *backend, uint64_t tag, uint64_t facts, bool watch,
 		      struct sluice_flow *before)
 {
-	struct sluice_env env = { .tables = mapped_of(backend), .now_ns = clock_ns() };
+	struct sluice_env env = { .tables = mapped_of(backend),
+				  .now_ns = clock_ns() + mapped_of(backend)->clock_offset_ns };
 
 	return sluice_flow_judge(&env, tag, facts, watch, before) ? 0 : -EBUSY;
 }

@@ -22,6 +22,7 @@ struct mapped {
 	struct sluice_rule *rules;
 	struct sluice_classifier *classifiers;
 	struct sluice_flow *flows;
+	uint64_t clock_offset_ns; /* the verdict's clock less CLOCK_MONOTONIC */
 	struct arena cell_arena, rule_arena;
 };
 

@@ -23,6 +23,7 @@ static struct {
 	GHashTable *policies, *peers;
 	struct arena policy_numbers, peer_numbers;
 	struct peer *peer_table;
+	uint32_t policies_used, rules_used, rule_capacity;
 } shared;
 
 static uint32_t hash_words(uint64_t hash, const void *data, size_t size)
@@ -37,6 +38,14 @@ static uint32_t hash_words(uint64_t hash, const void *data, size_t size)
 static size_t rules_size(const struct policy *policy)
 {
 	return policy->value.rule_count * sizeof(*policy->rules);
+}
+
+/* A backend may round a policy's rules up to a power of two. */
+static uint32_t rules_taken(const struct policy *policy)
+{
+	uint32_t count = policy->value.rule_count;
+
+	return count > 1 ? 1U << g_bit_storage(count - 1) : count;
 }
 
 static guint policy_hash(const void *policy)
@@ -67,18 +76,29 @@ static struct policy *policy_add(const struct policy *wanted)
 	policy = g_memdup2(wanted, sizeof(*wanted));
 	policy->rules = g_memdup2(wanted->rules, rules_size(wanted));
 	policy->number = number;
+	shared.policies_used++;
+	shared.rules_used += rules_taken(policy);
 	for (int i = 0; i < policy->value.rule_count; i++)
 		shared.peer_table[policy->rules[i].peer].users++;
 	g_hash_table_add(shared.policies, policy);
 	return policy;
 }
 
-struct policy *policy_get(const struct sluice_policy *value, const struct sluice_rule *rules)
+bool policies_are_scarce(void)
+{
+	return shared.policies_used >= shared.policy_numbers.size / 4 * 3 ||
+	       shared.rules_used >= shared.rule_capacity / 4 * 3;
+}
+
+struct policy *policy_get(const struct sluice_policy *value, const struct sluice_rule *rules,
+			  bool change)
 {
 	struct policy wanted = { .value = *value, .rules = rules }, *policy;
 
 	wanted.hash = hash_words(hash_words(0, value, sizeof(*value)), rules, rules_size(&wanted));
-	policy = g_hash_table_lookup(shared.policies, &wanted) ?: policy_add(&wanted);
+	policy = g_hash_table_lookup(shared.policies, &wanted);
+	if (!policy && (change || !policies_are_scarce()))
+		policy = policy_add(&wanted);
 	if (policy)
 		policy->users++;
 	return policy;
@@ -89,6 +109,8 @@ static void policy_free(void *argument)
 	struct policy *policy = argument;
 
 	datapath_call(policy_delete, policy->number);
+	shared.policies_used--;
+	shared.rules_used -= rules_taken(policy);
 	arena_give(&shared.policy_numbers, policy->number, 1);
 	for (int i = 0; i < policy->value.rule_count; i++)
 		peer_number_put(policy->rules[i].peer);
@@ -169,8 +191,9 @@ const struct address *peer_number_address(uint16_t number)
 	return &shared.peer_table[number].address;
 }
 
-void sharing_open(uint32_t policies)
+void sharing_open(uint32_t policies, uint32_t rules)
 {
+	shared.rule_capacity = rules;
 	shared.policies = g_hash_table_new(policy_hash, policy_equal);
 	/* The address is a peer's first member. */
 	shared.peers = g_hash_table_new(address_hash, address_key_equal);

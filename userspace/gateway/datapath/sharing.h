@@ -4,7 +4,7 @@
 
 #include <stdint.h>
 
-void sharing_open(uint32_t policies);
+void sharing_open(uint32_t policies, uint32_t rules);
 void sharing_close(void);
 
 #endif

@@ -12,6 +12,7 @@
 
 #include "gateway/datapath/datapath.h"
 #include "gateway/datapath/prefixes.h"
+#include "lib/clock.h"
 #include "lib/log.h"
 
 #define PROGRAM_NAME "sluice"
@@ -120,6 +121,17 @@ static int load(struct xdp *xdp)
 	xdp->state = &skeleton->bss->state;
 	xdp->program_fd = bpf_program__fd(skeleton->progs.sluice);
 	return 0;
+}
+
+uint64_t xdp_now_ns(struct xdp *xdp)
+{
+	uint8_t frame[ETH_ZLEN] = {};
+	LIBBPF_OPTS(bpf_test_run_opts, options, .data_in = frame, .data_size_in = sizeof(frame));
+
+	if (bpf_prog_test_run_opts(bpf_program__fd(xdp->skeleton->progs.sluice_clock), &options))
+		return 0;
+	xdp->mapped.clock_offset_ns = xdp->state->now_ns - clock_ns();
+	return xdp->state->now_ns;
 }
 
 /* An address's number: IPv4's own, or that of IPv6's /64. */
@@ -261,6 +273,7 @@ static bool attach(struct xdp *xdp)
 static bool start(struct xdp *xdp)
 {
 	struct sluice_xdp_config *program;
+	struct timespec tick;
 	int error;
 
 	libbpf_set_print(libbpf_log);
@@ -270,6 +283,8 @@ static bool start(struct xdp *xdp)
 		return false;
 	}
 	program = (struct sluice_xdp_config *)&xdp->skeleton->rodata->config;
+	clock_getres(CLOCK_MONOTONIC_COARSE, &tick);
+	program->tick_ns = tick.tv_nsec;
 	program->settings = xdp->config.settings;
 	program->access_ipv4 = xdp->config.access_ipv4.words[3];
 	program->access_ipv6 = shared_address(&xdp->config.access_ipv6);

@@ -38,6 +38,9 @@ struct xdp {
 	struct event *ring_events[2];
 };
 
+/* The time by the program's clock, which counts jiffies; 0 if it cannot be read. */
+uint64_t xdp_now_ns(struct xdp *xdp);
+
 /* The veth pair, and the sockets on it: xdp_device.c. Each logs why it fails. */
 struct xdp_device *xdp_device_open(const struct backend_config *config,
 				   struct sluice_xdp_config *program);

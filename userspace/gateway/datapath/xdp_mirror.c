@@ -13,7 +13,6 @@
 #include "gateway/datapath/netlink.h"
 #include "gateway/datapath/prefixes.h"
 #include "gateway/datapath/routing.h"
-#include "lib/clock.h"
 #include "lib/log.h"
 
 #define TICK_S 1
@@ -284,7 +283,7 @@ static int update(struct xdp_mirror *mirror)
 	if (!error && !table_build(mirror, &state->routes[!state->routes_in_use]))
 		error = -ENOSPC;
 	mirror->valid = !error;
-	sluice_store(state->mirror_until_ns, error ? 0 : clock_ns() + LEASE_NS);
+	sluice_store(state->mirror_until_ns, error ? 0 : xdp_now_ns(mirror->xdp) + LEASE_NS);
 	if (error) {
 		/* A dump is interrupted if the table changes under it. The next tick tries again.
 		 */
@@ -347,7 +346,8 @@ static void tick(int fd, short what, void *argument)
 	struct xdp_mirror *mirror = argument;
 
 	if (mirror->valid)
-		sluice_store(mirror->xdp->state->mirror_until_ns, clock_ns() + LEASE_NS);
+		sluice_store(mirror->xdp->state->mirror_until_ns,
+			     xdp_now_ns(mirror->xdp) + LEASE_NS);
 	else
 		update_soon(mirror);
 	neighbours_confirm(mirror);

@@ -110,8 +110,11 @@ static void entry_add(struct draft *draft, struct sluice_rule entry, const struc
 	entry.gates = BOTH_GATES;
 	entry.facts = facts_of(bearer, rule);
 	entry.bearer = bearer->number;
-	entry.peer = draft->peers[bearer->number];
-	entry.peer_teid = bearer->tunnel.teid;
+	/* Without the default bearer's tunnel, sessions with the same rules share a policy. */
+	if (bearer != (draft->catch_all ?: &draft->session->bearer)) {
+		entry.peer = draft->peers[bearer->number];
+		entry.peer_teid = bearer->tunnel.teid;
+	}
 	entry.dscp = gateway_config()->dscp_of_qci[qos->qci];
 	entry.flags |= qci_is_guaranteed(qos->qci) ? SLUICE_RULE_GBR : 0;
 	if (rule) {
@@ -284,13 +287,14 @@ static void policy_draft(struct draft *draft, const struct bearer *standard)
 static bool bind_to(struct draft *draft, const struct bearer *standard)
 {
 	struct session_private *private = &draft->session->private;
-	struct policy *policy = draft->failed ? NULL : policy_get(&draft->policy, draft->rules);
+	struct policy *policy =
+		draft->failed ? NULL : policy_get(&draft->policy, draft->rules, private->policy);
 	uint16_t *peer = &draft->peers[standard->number], old_peer = private->peer;
 
 	if (!policy ||
 	    datapath_call(session_bind, session_slot(draft->session),
 			  sluice_binding(policy_number(policy), *peer, standard->tunnel.teid))) {
-		log_limited("%s: the datapath has no room for it (see max_sessions and max_meters)",
+		log_limited("%s: the datapath has no room for it (see max_policies and max_meters)",
 			    session_name(draft->session).text);
 		policy_put(policy);
 		return false;

@@ -63,6 +63,10 @@ enum rule_failure session_rule_install(struct session *session, const struct rul
 {
 	struct rule *old = session_rule_find(session, wanted->name), copy = *wanted, *rule, **at;
 
+	/* A rule that would not fit fails by itself here, rather than with its session later. */
+	if (wanted->qos.qci && wanted->qos.qci != default_qos_to_be(session)->qci && !old &&
+	    policies_are_scarce())
+		return RULE_TOO_MANY;
 	if (!session_has_room_for(session, wanted, old) || !cells_assign(session, &copy, old))
 		return RULE_TOO_MANY;
 

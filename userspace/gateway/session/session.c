@@ -245,22 +245,6 @@ void session_admitted(struct session *session, enum session_cause cause)
 		admit_next(session);
 }
 
-static void settled(void *argument)
-{
-	struct session *session = argument;
-
-	for (int part = 0; part < PART_COUNT && session->state != SESSION_STOPPED; part++)
-		if (component_of(part)->settled)
-			component_of(part)->settled(session);
-}
-
-/* Grace periods end in order, so this comes before the session is freed. */
-void session_settle(struct session *session)
-{
-	if (session->state != SESSION_STOPPED)
-		datapath_after_grace(settled, session);
-}
-
 /* Takes over what the UE says now, and gives what that changes. */
 static unsigned int follow_ue(struct session *session)
 {
@@ -300,7 +284,6 @@ bool session_commit(struct session *session, unsigned int what)
 		counter_increment(&data_off_changes);
 		log_debug("%s: data is %s", session_name(session).text,
 			  session->data_off ? "off" : "on");
-		session_settle(session);
 	}
 	for (int part = 0; what && part < PART_COUNT && session->state == SESSION_ACTIVE; part++)
 		if (component_of(part)->changed)

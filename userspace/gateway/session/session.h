@@ -254,8 +254,6 @@ unsigned int session_serve(struct session *session, const struct serving *servin
 void session_stop(struct session *session, enum session_cause cause);
 /* The same after telling the peer, or refusing its request if that is still open. */
 void session_release(struct session *session, enum session_cause cause);
-/* Asks for a call of settled(). */
-void session_settle(struct session *session);
 
 /* By session->teid. A stale one gives NULL, so it is safe to keep in a timer or request. */
 struct session *session_find(uint32_t teid);
