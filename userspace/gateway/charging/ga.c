@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "gateway/charging/backlog.h"
+#include "gateway/component.h"
 #include "lib/clock.h"
 #include "lib/counter.h"
 #include "lib/log.h"
@@ -250,6 +251,7 @@ static void acknowledge(struct packet *packet)
 	ga.in_window--;
 	ga.queued -= packet->records.length;
 	counter_add(&ga_records_acknowledged, packet->records.length);
+	drain_progress();
 }
 
 static bool is_accepted(uint8_t cause)

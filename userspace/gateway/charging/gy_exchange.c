@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Gy's requests and answers on their way, the OCS's own requests, and the life of a struct gy. */
 #include "gateway/charging/gy_private.h"
+#include "gateway/component.h"
 #include "lib/counter.h"
 #include "lib/log.h"
 
@@ -128,8 +129,10 @@ static void on_response(void *context, const struct diameter_response *response)
 	g_clear_pointer(&exchange->spare, diameter_writer_free);
 	exchange->sent = false;
 	in_flight--;
-	if (response->outcome == DIAMETER_ANSWERED)
+	if (response->outcome == DIAMETER_ANSWERED) {
 		gy->route = response->route;
+		drain_progress();
+	}
 
 	if (gy->session) {
 		gy_take_response(gy, response, exchange->reported);
