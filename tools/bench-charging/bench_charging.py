@@ -26,8 +26,7 @@ def cpu_seconds(gateway: Gateway) -> float:
     return sum(int((each / "schedstat").read_text().split()[0]) for each in threads(gateway)) / 1e9
 
 
-def attach(lab: Lab) -> Gateway:
-    """Each session has an open record and a grant. Data is off, so each record has a container."""
+def start(lab: Lab) -> Gateway:
     lab.start_sim("ocs", {"diameter": {"identity": OCS["identity"], "listen": OCS["address"]},
                           "default_balance": "1GB", "grant": {"validity": "24h"}})
     gateway = lab.start_gateway(gateway_config(
@@ -35,22 +34,29 @@ def attach(lab: Lab) -> Gateway:
         gy={"peers": [OCS], "timeout": "30s"}, cdr={"directory": str(lab.dir / "cdr")},
         apns={"ims": None, "internet": {"pools": ["100.64.0.0/10"]}}))
     wait_for(lambda: bool(gateway.ctl("status")["gy"]["connected"]), "the OCS")
+    return gateway
 
+
+def attach(lab: Lab) -> None:
+    """Each session has an open record and a grant. Data is off, so each record has a container."""
     sim = lab.start_sim("sgw", sim_config(load={"data_off": True, "window": 256}))
     for done in range(0, SESSIONS, BATCH):
         if (result := sim.ctl("load", "attach", min(BATCH, SESSIONS - done)))["failed"]:
             raise LabError(f"sessions were refused: {result}")
-    return gateway
+
+
+def cpu_percent(gateway: Gateway) -> float:
+    before = cpu_seconds(gateway)
+    time.sleep(IDLE_S)
+    return round(100 * (cpu_seconds(gateway) - before) / IDLE_S, 3)
 
 
 def measure_idling(gateway: Gateway) -> Figures:
     time.sleep(SETTLE_S)
-    before = cpu_seconds(gateway)
-    time.sleep(IDLE_S)
     status = Path(f"/proc/{gateway.pid}/status").read_text().split()
     heap = int(status[status.index("RssAnon:") + 1]) * 1024
     return {"idle_sessions": SESSIONS, "idle_heap_bytes_per_session": heap // SESSIONS,
-            "idle_cpu_percent": round(100 * (cpu_seconds(gateway) - before) / IDLE_S, 3)}
+            "idle_cpu_percent": cpu_percent(gateway)}
 
 
 def measure_writing(gateway: Gateway) -> Figures:
@@ -97,8 +103,10 @@ def measure_billing(path: Path) -> Figures:
 
 def main() -> None:
     with Lab() as lab:
-        gateway = attach(lab)
-        figures = measure_idling(gateway) | measure_writing(gateway)
+        gateway = start(lab)
+        figures = {"empty_cpu_percent": cpu_percent(gateway)}
+        attach(lab)
+        figures |= measure_idling(gateway) | measure_writing(gateway)
         # An orderly end of so many sessions would only take time.
         for process in lab.processes:
             process.kill()
