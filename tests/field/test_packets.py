@@ -77,6 +77,22 @@ def test_a_broken_g_pdu_is_dropped_and_the_tunnel_lives_on(sgw, ue):
     ue.shows(uplink_bytes=100, uplink_packets=1)
 
 
+def test_what_no_router_forwards_is_not_billed(sgw, ue):
+    def with_bad_checksum(packet):
+        return packet[:10] + bytes([packet[10] ^ 0x55]) + packet[11:]
+
+    source_route, bad_length = b"\x83\x07\x04" + packets.octets(WEB) + b"\0", b"\x44\x01\0\0"
+    for packet in (with_bad_checksum(ue.uplink(WEB)), ue.uplink(RCS, options=source_route),
+                   ue.uplink(WEB, options=bad_length)):
+        ue.send(packet)
+    for packet in (with_bad_checksum(ue.downlink(WEB)), ue.downlink("127.0.0.1"),
+                   ue.downlink("224.0.0.1"), ue.downlink("fe80::1")):
+        ue.down(packet, passes=False)
+
+    ue.reaches(WEB)
+    ue.shows(uplink_bytes=100, downlink_bytes=100)
+
+
 def test_octets_after_the_users_packet_are_neither_forwarded_nor_billed(sgw, ue):
     for _ in range(2):
         packet = ue.uplink(WEB)

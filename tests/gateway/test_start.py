@@ -4,7 +4,7 @@
 import pytest
 import yaml
 
-from lab import DATAPATH, ROUTER, SGI, SGI_MAC, WEB, gateway_config, program, run
+from lab import DATAPATH, RCS, ROUTER, SGI, SGI_MAC, WEB, gateway_config, program, run
 from sgw import Sgw
 
 GOOD = """\
@@ -79,7 +79,8 @@ def test_an_exemption_that_a_ue_can_forge_draws_a_warning(tmp_path):
     ({"access": {"addresses": ["198.18.0.77"]}}, "198.18.0.77"),
 ])
 def test_a_missing_interface_or_address_is_named(lab, changes, missing):
-    assert missing in start_in_vain(lab, gateway_config(**changes))
+    log = start_in_vain(lab, gateway_config(**changes))
+    assert missing in log, log
 
 
 def test_a_start_without_privileges_names_the_capabilities(lab):
@@ -112,3 +113,11 @@ def test_a_gateway_starts_again_after_a_stop_and_after_a_kill(gateway, sgw):
         end()
         gateway.start()
         sgw.attach().reaches(WEB)
+
+
+@pytest.mark.vm
+@pytest.mark.config(datapath="xdp")
+def test_this_kernels_verifier_accepts_the_xdp_backend(sgw):
+    ue = sgw.attach(data_off=True)
+    ue.reaches(RCS)
+    ue.is_cut_off_from(WEB)
