@@ -7,7 +7,7 @@ from lab import GATEWAY, GATEWAY6, SGSN6, SGW6, WEB, WEB6, sim_config, wait_for
 from peer import settles
 from traffic import fetch, serve_http
 
-IMSI = "001010000000001"
+IMSI, SECRET = "001010000000001", bytes(range(16)).hex()
 
 
 def test_many_ues_attach_send_switch_and_detach(lab, gateway):
@@ -62,3 +62,21 @@ def test_a_simulator_that_starts_anew_makes_the_gateway_forget_its_ues(lab, gate
     sim.start()
     sim.ctl("load", "attach", 1)
     settles(lambda: gateway.ctl("status")["sessions"], 1)
+
+
+@pytest.mark.config(operator_container={"secrets": {IMSI: SECRET}},
+                    services={"web": {"match": [{"remote": WEB}]}},
+                    apns={"internet": {"data_off": {"sealed_only": True,
+                                                    "ue_selectable": ["web"]}}})
+def test_the_gateway_opens_what_a_ue_seals_also_after_a_restart(lab, gateway):
+    sim, _ = lab.start_phone(IMSI, secret=SECRET, registration="ims", extended_pco=True)
+    sim.ctl("ue", "select", IMSI, "web")
+    session = gateway.session(IMSI)
+    assert session["registration"] == "ims" and "web" in session["exempt"]
+
+    sim.stop()
+    sim.start()
+    sim.ctl("ue", "attach", IMSI)
+    sim.ctl("ue", "move", IMSI, "3g")
+    sim.ctl("ue", "registration", IMSI, "csfb")
+    assert gateway.session(IMSI)["registration"] == "csfb"
