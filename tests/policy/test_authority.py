@@ -4,7 +4,7 @@
 import pytest
 
 import gtp2
-from lab import RCS, VOICE, WEB, gateway_config, wait_for
+from lab import RCS, VOICE, WEB, gateway_config, merged, wait_for
 from pcrf import (CLOSED, DATA_IS_OFF, DATA_IS_ON, DATA_OFF_CHANGE, HOLD, SWITCH, gx_config,
                   install,
                   rule, voice_rule)
@@ -100,6 +100,18 @@ def test_an_answer_to_an_earlier_report_gives_the_pcrf_no_authority(pcrf, sgw):
     ue.is_cut_off_from(WEB)
     pcrf.answer(last)
     wait_until_the_pcrf_decides(ue)
+
+
+def test_a_reload_changes_the_authority_but_not_the_peers(pcrf, gateway, config, sgw):
+    ue = pcrf.attach(sgw, apn="managed", data_off=True)
+    gateway.write_config(merged(config, {"gx": {"realm": "other.net"}}))
+    refusal = gateway.sluicectl("reload")
+    assert refusal.returncode != 0 and "needs a restart" in refusal.stderr
+
+    gateway.reload(merged(config, {"apns": {"managed": {"data_off": {"authority": "local"}}}}))
+    ue.is_cut_off_from(WEB)
+    gateway.reload(config)
+    ue.reaches(WEB)
 
 
 def test_an_error_answer_to_the_report_leaves_the_list_in_force(pcrf, gateway, sgw):

@@ -21,6 +21,7 @@ ROUTING_AVPS = {258, 263, 264, 268, 282, 283, 285, 293, 296, 415, 416}
 GX = "diameter.applicationId == 16777238"
 INITIAL_ANSWERS = f"{GX} && diameter.flags.request == 0 && diameter.CC-Request-Type == 1"
 RE_AUTH_REQUESTS = f"{GX} && diameter.flags.request == 1 && diameter.cmd.code == 258"
+SIP_METHODS = (b"REGISTER ", b"INVITE ", b"SUBSCRIBE ")
 ESP, IPHONE = 50, "fd00:183:1:1:1886:9040:8605:32b8"
 MAGMA_UE, VOLTE_UE, MEDIA_RELAY = "172.17.241.255", "192.168.101.2", "10.4.128.21"
 
@@ -129,9 +130,13 @@ def test_a_real_call_crosses_with_data_off_by_inspection_alone(pcrf, gateway, sg
 
     for packet in captured[first:]:
         replay(ue, address, packet)
+        # On a real network, a round trip gives the daemon this time.
+        if packet.source == address and packet.payload.startswith(SIP_METHODS):
+            wait_for(lambda: ue.shown()["unbilled_uplink_bytes"] == 0, "the verdict")
         if packet.source != address and b"m=audio" in packet:
             wait_for(lambda: gateway.counter("inspected_media") > before, "the SDP to be read")
     assert gateway.counter("inspected_media") == before + 1
+    wait_for(lambda: ue.shown()["unbilled_uplink_bytes"] == 0, "the last verdict")
     shown = ue.shown()
     assert shown["uplink_bytes"] + shown["downlink_bytes"] == sum(map(len, captured[first:]))
 

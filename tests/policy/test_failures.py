@@ -4,11 +4,11 @@
 import pytest
 
 import gtp2
-from lab import PATIENCE, RCS, WEB, gateway_config, wait_for
+from lab import PATIENCE, RCS, WEB, gateway_config, merged, wait_for
 from pcrf import (DATA_IS_OFF, FEATURES, HOLD, INITIAL, SWITCH, TERMINATION, TGPP, UPDATE, Pcrf,
                   gx_config, install, rule, rule_names, wait_for_peers)
 
-USER_AUTHENTICATION_FAILED, ACCESS_DENIED = 92, 93
+SYSTEM_FAILURE, USER_AUTHENTICATION_FAILED, ACCESS_DENIED = 72, 92, 93
 SHORT = f"{PATIENCE}s"
 
 
@@ -22,10 +22,6 @@ def config_for(*pcrfs, **keys):
         apns={"internet": {"data_off": {"authority": "pcrf"}}, "small": apn(17),
               "lenient": apn(18, pcrf={"on_failure": "local"}, rules=["no-web"]),
               "sos": apn(19, emergency=True)})
-
-
-def refused(cause):
-    return cause >= 64
 
 
 def begin(pcrf, sgw, **options):
@@ -74,6 +70,7 @@ class TestWithAPatientGateway:
         pcrf.refuse(ue.gx, 3004)
         assert ue.created(sgw.answer_to(ue.request)) == gtp2.ACCEPTED
         assert ue.shown()["policy"] == "local"
+        ue.delete()
 
     def test_a_slow_answer_holds_up_nobody_else(self, pcrf, sgw):
         slow = [begin(pcrf, sgw) for _ in range(20)]
@@ -127,13 +124,13 @@ class TestWithShortTimers:
     def config(self, pcrf):
         return config_for(pcrf, timeout=SHORT, retry="200ms")
 
-    def test_answers_that_do_not_come_in_time(self, pcrf, gateway, sgw):
+    def test_each_answer_that_is_late_or_missing_has_its_result(self, pcrf, gateway, sgw):
         updating = pcrf.attach(sgw, updates=HOLD, data_off=False)
         updating.report(True)
         first = pcrf.next(updating)
         strict, lenient = begin(pcrf, sgw), begin(pcrf, sgw, apn="lenient")
 
-        assert refused(strict.created(sgw.answer_to(strict.request)))
+        assert strict.created(sgw.answer_to(strict.request)) == SYSTEM_FAILURE
         assert gateway.sessions(strict.imsi) == []
         assert lenient.created(sgw.answer_to(lenient.request)) == gtp2.ACCEPTED
         lenient.is_cut_off_from(WEB)
@@ -164,12 +161,19 @@ class TestWithTwoPcrfs:
 
     @pytest.fixture
     def config(self, pcrf, backup):
-        return config_for(pcrf, backup, timeout=SHORT, retry="200ms")
+        return config_for(pcrf, backup, timeout=SHORT, retry="200ms", realm="policy.example.net")
 
-    def test_sessions_move_to_the_second_when_the_first_freezes_or_dies(self, lab, pcrf, backup,
-                                                                        gateway, sgw):
+    def test_sessions_move_when_the_first_fails(self, lab, pcrf, backup, gateway, config, sgw):
         wait_for_peers(gateway, "up", "up")
         moving, staying = (pcrf.attach(sgw, data_off=False) for _ in range(2))
+
+        # Without failover, a request that the first cannot take goes nowhere else.
+        gateway.reload(merged(config, {"gx": {"failover": False}}))
+        alone = begin(pcrf, sgw)
+        pcrf.refuse(alone.gx, 3004)
+        assert alone.created(sgw.answer_to(alone.request)) == SYSTEM_FAILURE and backup.history == \
+            []
+        gateway.reload(config)
 
         # The request times out at the first, and is repeated to the second.
         pcrf.freeze()
@@ -177,6 +181,7 @@ class TestWithTwoPcrfs:
         request = backup.next(moving)
         assert (request.retransmitted, request[SWITCH], request["Destination-Host"]) == \
             (True, DATA_IS_OFF, None)
+        assert request["Destination-Realm"] == "policy.example.net"
         wait_for_peers(gateway, "slow", "up")
         assert not backup.attach(sgw).gx.retransmitted
 
@@ -194,7 +199,7 @@ class TestWithTwoPcrfs:
 
         backup.kill()
         wait_for_peers(gateway, "down", "down")
-        assert refused(sgw.session().create())
+        assert sgw.session().create() == SYSTEM_FAILURE
         lenient = sgw.attach(apn="lenient")
         sgw.attach(apn="sos").reaches(WEB)
 

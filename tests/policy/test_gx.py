@@ -11,7 +11,7 @@ import gtp2
 import packets
 import tshark
 from gtp2 import Ie
-from lab import GATEWAY, OTHER_SGW, RCS, SGW, VOICE, WEB, WEB6, gateway_config, wait_for
+from lab import GATEWAY, OTHER_SGW, RCS, SGSN, SGW, VOICE, WEB, WEB6, gateway_config, wait_for
 from pcrf import (ACTIVE, CLOSED, DATA_IS_ON, DOWNLINK, HOLD, INACTIVE, ONLY_DOWNLINK, ONLY_UPLINK,
                   OPEN, SWITCH, TERMINATION, TGPP, UPDATE, Raw, ambr, arp, gx_config, install,
                   remove, reports, rule, rule_names, voice_rule)
@@ -82,6 +82,18 @@ def test_the_initial_request_describes_the_connection(pcrf, sgw):
     assert request["QoS-Information"]["Extended-APN-AMBR-DL"] == 5_000_000
     assert request["Default-EPS-Bearer-QoS"]["QoS-Class-Identifier"] == 9
     assert ue.shown()["gx"]["session_id"] == request["Session-Id"]
+
+
+def test_a_pdp_context_is_described_by_its_sgsn(pcrf, sgsn):
+    request = pcrf.opening(sgsn.attach())
+    assert request["TGPP-SGSN-Address"].encode("latin-1") == packets.octets(SGSN)
+    assert (request["RAT-Type"], request["AN-GW-Address"]) == (1000, None)
+
+
+def test_behind_an_agent_a_session_stays_with_the_host_that_answered(pcrf, sgw):
+    ue = pcrf.attach(sgw, {"Origin-Host": "far.example.net"})
+    ue.delete()
+    assert pcrf.next(ue, TERMINATION)["Destination-Host"] == "far.example.net"
 
 
 def test_tshark_reads_each_kind_of_message_that_we_send(pcrf, sgw):
