@@ -62,9 +62,10 @@ class Stream:
 
     def __init__(self, ue, remote=WEB, port=443):
         self.ue, self.ends, self.port = ue, (ue.address_for(remote), remote), port
-        self.next = [1, 1]
+        self.next = [1, (1 << 20) + 1]
         ue.up(packets.tcp(*self.ends, dport=port, flags=SYN, seq=0, ack=0))
-        ue.down(packets.tcp(*self.ends[::-1], sport=port, dport=50000, flags=SYN | ACK, seq=0))
+        ue.down(packets.tcp(*self.ends[::-1], sport=port, dport=50000, flags=SYN | ACK,
+                            seq=1 << 20))
 
     def up(self, data, passes=True):
         self.ue.up(packets.tcp(*self.ends, data, dport=self.port, seq=self.next[0],
@@ -195,7 +196,7 @@ def sip(first_line, address, media, call="call-1", padding=0):
             f"Content-Length: {len(body)}\r\n\r\n{body}").encode()
 
 
-INVITE, OK = "INVITE sip:bob@example.net SIP/2.0", "SIP/2.0 200 OK"
+INVITE, OK = "INVITE tel:+15550100 SIP/2.0", "SIP/2.0 200 OK"
 
 
 @pytest.mark.parametrize("apn, proxy, far_end", [("calls", P_CSCF, VOICE), ("calls", P_CSCF6, WEB6),
@@ -245,6 +246,12 @@ def test_a_chat_is_recognised_from_sip_over_tcp_or_by_itself(gateway, sgw):
     with judging(gateway):
         unannounced.up(b"MSRP a786hjs2 SEND\r\nTo-Path: msrp://example.net:2856/x;tcp\r\n")
     unannounced.goes_on()
+
+
+def test_a_flow_with_one_port_at_both_ends_is_judged_by_its_first_message(gateway, sgw):
+    stream = Stream(sgw.attach(data_off=True), port=50000)
+    with judging(gateway, "inspected_flows_matched"):
+        stream.up(client_hello("www.example.net"))
 
 
 def test_rtp_that_the_ue_begins_is_recognised_without_sdp(gateway, sgw):

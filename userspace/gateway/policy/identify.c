@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * nDPI does the work, with three exceptions. It has no MSRP. It cannot put a QUIC ClientHello
- * together from scattered frames. And it knows RTP only by some payload types and ports.
+ * nDPI does the work, with four exceptions. It has no MSRP. It misses a SIP request to a tel: URI.
+ * It cannot put a QUIC ClientHello together from scattered frames. And it knows RTP only by some
+ * payload types and ports.
  */
 #include "gateway/policy/identify.h"
 
@@ -109,6 +110,17 @@ static bool read_quic(struct identity *identity, struct octets payload)
 	return result != HELLO_INCOMPLETE;
 }
 
+/* RFC 3261 7.1 */
+static bool is_sip_request(struct octets payload)
+{
+	static const char ending[] = " SIP/2.0\r";
+	const uint8_t *end = memchr(payload.data, '\n', payload.size);
+	size_t size = strlen(ending);
+
+	return end && (size_t)(end - payload.data) > size && g_ascii_isupper(payload.data[0]) &&
+	       !memcmp(end - size, ending, size);
+}
+
 /* RFC 4975 7.1 */
 static bool is_msrp(const struct sluice_packet *packet, struct octets payload)
 {
@@ -155,6 +167,10 @@ static ndpi_protocol detect(struct identity *identity, const struct sluice_packe
 	struct sluice_ipv6 *ipv6 = (void *)copy;
 
 	memcpy(copy, ip.data, size);
+	/* It tells the two directions apart by their ports, and SIP often has 5060 at both ends. */
+	if (packet->local_port == packet->remote_port)
+		copy[packet->transport + (packet->direction == SLUICE_UPLINK ? 0 : 2)] ^= 0x80;
+
 	if (packet->flags & SLUICE_PACKET_IPV6) {
 		memmove(ipv6 + 1, copy + packet->transport, size - packet->transport);
 		size -= packet->transport - sizeof(*ipv6);
@@ -182,8 +198,8 @@ bool identify(struct identity *identity, const struct sluice_packet *packet, str
 		return read_quic(identity, payload);
 	if (identity->app == APP_QUIC)
 		return false;
-	if (is_msrp(packet, payload)) {
-		identity->app = APP_MSRP;
+	if (is_sip_request(payload) || is_msrp(packet, payload)) {
+		identity->app = is_sip_request(payload) ? APP_SIP : APP_MSRP;
 		return true;
 	}
 
