@@ -4,14 +4,17 @@
 #include "codecs/support.h"
 
 #define URL "http://portal.example.net/top-up"
+#define HEADER_SUM 0x6617 /* of the IPv4 header below, without its length */
 #define GET "474554202f20485454502f312e310d0a0d0a"
 
 /* From 100.64.0.7:50000 to 203.0.113.200:80, with sequence number 1000, acknowledging 77. */
 static struct octets segment(int flags, const char *data)
 {
-	return hex("4500 %04zx 00004000 4006 0000 64400007 cb0071c8 c350 0050 000003e8 0000004d "
+	size_t size = 40 + strlen(data) / 2;
+
+	return hex("4500 %04zx 00004000 4006 %04zx 64400007 cb0071c8 c350 0050 000003e8 0000004d "
 		   "50%02x ffff 00000000 %s",
-		   40 + strlen(data) / 2, flags, data);
+		   size, 0xffff - HEADER_SUM - size, flags, data);
 }
 
 static struct octets answer_to(struct octets packet, uint8_t *buffer)
