@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
-GENERATED += build/generated/module.skel.h
+GENERATED += build/generated/module.skel.h build/generated/module_stamp.bpf.o
 
 # "make module" builds sluice.ko for the running kernel, or for the headers in KDIR.
 KDIR ?= /lib/modules/$(shell uname -r)/build

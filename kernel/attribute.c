@@ -17,14 +17,25 @@ void sluice_get_fields(struct nlattr *const *attributes, const struct sluice_fie
 		get_field(attributes[fields->attribute], fields, object);
 }
 
+/* The request's next attribute of @type after @previous, or with NULL its first. */
+static const struct nlattr *next_of(const struct genl_info *info, int type,
+				    const struct nlattr *previous)
+{
+	const void *end = (const void *)info->nlhdr + info->nlhdr->nlmsg_len;
+	const void *start = nlmsg_attrdata(info->nlhdr, GENL_HDRLEN);
+
+	if (previous)
+		start = (const void *)previous + NLA_ALIGN(previous->nla_len);
+	return nla_find(start, end - start, type);
+}
+
 u32 sluice_count_repeated(const struct genl_info *info, int type)
 {
-	const struct nlattr *attribute;
+	const struct nlattr *attribute = NULL;
 	u32 count = 0;
-	int left;
 
-	nlmsg_for_each_attr(attribute, info->nlhdr, GENL_HDRLEN, left) count +=
-		nla_type(attribute) == type;
+	while ((attribute = next_of(info, type, attribute)))
+		count++;
 	return count;
 }
 
@@ -32,17 +43,11 @@ void sluice_get_repeated(const struct genl_info *info, int type, const struct sl
 			 void *objects, size_t size)
 {
 	const struct sluice_field *field;
-	const struct nlattr *nest;
-	int left;
+	const struct nlattr *nest = NULL;
 
-	nlmsg_for_each_attr(nest, info->nlhdr, GENL_HDRLEN, left)
-	{
-		if (nla_type(nest) != type)
-			continue;
+	for (; (nest = next_of(info, type, nest)); objects += size)
 		for (field = fields; field->size; field++)
 			get_field(nla_find_nested(nest, field->attribute), field, objects);
-		objects += size;
-	}
 }
 
 int sluice_put_fields(struct sk_buff *message, const struct sluice_field *fields,

@@ -18,12 +18,6 @@ static inline __be16 sluice_ethertype(const struct sluice_packet *packet)
 	return packet->flags & SLUICE_PACKET_IPV6 ? htons(ETH_P_IPV6) : htons(ETH_P_IP);
 }
 
-/* A router drops a packet whose header is damaged, so it must not be counted as forwarded. */
-static inline bool sluice_header_is_intact(const void *data, const struct sluice_packet *packet)
-{
-	return (packet->flags & SLUICE_PACKET_IPV6) || !ip_fast_csum(data, packet->transport / 4);
-}
-
 static inline void sluice_decrement_hop_limit(void *data, const struct sluice_packet *packet)
 {
 	if (packet->flags & SLUICE_PACKET_IPV6)

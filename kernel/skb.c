@@ -19,18 +19,11 @@ static int parse_pulled(struct sk_buff *skb, u32 offset, u32 size, u32 pull, int
 int sluice_skb_parse(struct sk_buff *skb, u32 offset, u32 size, int direction,
 		     struct sluice_packet *packet)
 {
-	u32 pull = USUAL_HEADERS;
-	int err;
+	int err = parse_pulled(skb, offset, size, USUAL_HEADERS, direction, packet);
 
-	for (;; pull = SLUICE_HEADERS_MAX) {
-		err = parse_pulled(skb, offset, size, pull, direction, packet);
-		if (pull == SLUICE_HEADERS_MAX ||
-		    (!err && packet->transport + SLUICE_TCP_HEADER_MAX <= pull))
-			break;
-	}
-	if (!err && !sluice_header_is_intact(skb->data + offset, packet))
-		return -EINVAL;
-	return err;
+	if (likely(!err && packet->transport + SLUICE_TCP_HEADER_MAX <= USUAL_HEADERS))
+		return 0;
+	return parse_pulled(skb, offset, size, SLUICE_HEADERS_MAX, direction, packet);
 }
 
 void sluice_skb_follow(struct sluice_env *env, struct sk_buff *skb, u32 teid,

@@ -70,7 +70,7 @@ static bool is_ordinary(const struct xdp_buff *xdp, const void *data,
 			const struct sluice_packet *packet)
 {
 	return packet->hop_limit > 1 && !(packet->flags & SLUICE_PACKET_OPTIONS) &&
-	       sluice_header_is_intact(data, packet) && !checksum_is_unfinished(xdp, data, packet);
+	       !checksum_is_unfinished(xdp, data, packet);
 }
 
 /* Does what the verdict asks beyond forwarding, and readies the packet at @data for its next hop.
@@ -174,8 +174,7 @@ static int receive_tunnel(struct sluice_env *env, struct xdp_buff *xdp, void *da
 	if (xdp->rxq->dev->ifindex != env->setup.link || size < SLUICE_TUNNEL_HEADERS ||
 	    size > outer->length - outer->transport ||
 	    (outer->flags & (SLUICE_PACKET_FIRST_FRAGMENT | SLUICE_PACKET_OPTIONS)) ||
-	    !sluice_header_is_intact(data, outer) || !tunnel_is_intact(udp, outer) ||
-	    !sluice_source_is_allowed(env, &outer->remote))
+	    !tunnel_is_intact(udp, outer) || !sluice_source_is_allowed(env, &outer->remote))
 		return FRAME_PASS;
 	return uplink(env, xdp, (struct sluice_gtpu *)(udp + 1), size - sizeof(*udp));
 }
