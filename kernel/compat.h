@@ -15,7 +15,7 @@
 #endif
 
 #ifndef __bpf_kfunc
-#define __bpf_kfunc __used noinline
+#define __bpf_kfunc noinline
 #endif
 
 #ifndef BTF_KFUNCS_START

@@ -65,7 +65,6 @@ static inline bool sluice_is_running(const struct sluice_env *env)
 #define sluice_count(env, counter)                                            \
 	do {                                                                  \
 		struct sluice_counters *mine = this_cpu_ptr((env)->counters); \
-                                                                              \
 		u64_stats_update_begin(&mine->sync);                          \
 		u64_stats_inc(&mine->counter);                                \
 		u64_stats_update_end(&mine->sync);                            \

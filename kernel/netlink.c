@@ -203,8 +203,13 @@ static int dump(struct sk_buff *skb, struct netlink_callback *cb)
 	return skb->len ?: err;
 }
 
-static const struct nla_policy device_policy[] = { SLUICE_NLA_IFINDEX };
-static const struct nla_policy number_policy[] = { SLUICE_NLA_NUMBER };
+static const struct nla_policy device_policy[] = {
+	[SLUICE_A_IFINDEX] = { .type = NLA_U32 },
+};
+static const struct nla_policy number_policy[] = {
+	[SLUICE_A_IFINDEX] = { .type = NLA_U32 },
+	[SLUICE_A_NUMBER] = { .type = NLA_U32 },
+};
 
 #define COMMAND(name, attributes)                                                     \
 	.cmd = SLUICE_CMD_##name, .flags = GENL_UNS_ADMIN_PERM, .policy = attributes, \

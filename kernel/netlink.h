@@ -55,8 +55,6 @@ int sluice_reply_send(struct genl_info *info, struct sk_buff *reply, int err);
 		err;                           \
 	})
 
-#define SLUICE_NLA_IFINDEX [SLUICE_A_IFINDEX] = { .type = NLA_U32 }
-#define SLUICE_NLA_NUMBER SLUICE_NLA_IFINDEX, [SLUICE_A_NUMBER] = { .type = NLA_U32 }
 #define SLUICE_NLA_ADDRESS NLA_POLICY_EXACT_LEN(sizeof(union sluice_address))
 #define SLUICE_NLA_CELL NLA_POLICY_MAX(NLA_U8, SLUICE_CELLS_MAX - 1)
 

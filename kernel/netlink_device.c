@@ -20,7 +20,7 @@ static struct netlink_range_validation policies_range = { 1, SLUICE_POLICIES_MAX
 static struct netlink_range_validation flow_mask_range = { SLUICE_FLOW_WAYS - 1, FLOWS_MAX - 1 };
 
 const struct nla_policy sluice_device_start_policy[] = {
-	SLUICE_NLA_IFINDEX,
+	[SLUICE_A_IFINDEX] = { .type = NLA_U32 },
 	[SLUICE_A_DEVICE_LINK] = NLA_POLICY_MIN(NLA_U32, 1),
 	[SLUICE_A_DEVICE_LINK_SHARED] = NLA_POLICY_MAX(NLA_U8, 1),
 	[SLUICE_A_DEVICE_IPV4] = NLA_POLICY_EXACT_LEN(sizeof(struct in_addr)),
@@ -39,17 +39,18 @@ static const struct nla_policy prefix_policy[__SLUICE_A_PREFIX_COUNT] = {
 };
 
 const struct nla_policy sluice_device_set_policy[] = {
-	SLUICE_NLA_IFINDEX,
+	[SLUICE_A_IFINDEX] = { .type = NLA_U32 },
 	[SLUICE_A_DEVICE_ALLOWED_PEER] = NLA_POLICY_NESTED(prefix_policy),
 };
 
 const struct nla_policy sluice_peer_set_policy[] = {
-	SLUICE_NLA_NUMBER,
+	[SLUICE_A_IFINDEX] = { .type = NLA_U32 },
+	[SLUICE_A_NUMBER] = { .type = NLA_U32 },
 	[SLUICE_A_PEER_ADDRESS] = SLUICE_NLA_ADDRESS,
 };
 
 const struct nla_policy sluice_tunnel_send_policy[] = {
-	SLUICE_NLA_IFINDEX,
+	[SLUICE_A_IFINDEX] = { .type = NLA_U32 },
 	[SLUICE_A_EVENT_ADDRESS] = SLUICE_NLA_ADDRESS,
 	[SLUICE_A_EVENT_PORT] = NLA_POLICY_MIN(NLA_U16, 1),
 	[SLUICE_A_EVENT_DATA] = { .type = NLA_BINARY },

@@ -31,7 +31,8 @@ static const struct nla_policy match_policy[__SLUICE_A_MATCH_COUNT] = {
 };
 
 const struct nla_policy sluice_services_set_policy[] = {
-	SLUICE_NLA_NUMBER,
+	[SLUICE_A_IFINDEX] = { .type = NLA_U32 },
+	[SLUICE_A_NUMBER] = { .type = NLA_U32 },
 	[SLUICE_A_SERVICES_MATCH] = NLA_POLICY_NESTED(match_policy),
 };
 
@@ -65,7 +66,8 @@ static const struct nla_policy rule_policy[__SLUICE_A_RULE_COUNT] = {
 };
 
 const struct nla_policy sluice_policy_set_policy[] = {
-	SLUICE_NLA_NUMBER,
+	[SLUICE_A_IFINDEX] = { .type = NLA_U32 },
+	[SLUICE_A_NUMBER] = { .type = NLA_U32 },
 	[SLUICE_A_POLICY_FLAGS] = NLA_POLICY_MASK(NLA_U16, SLUICE_POLICY_FLAGS),
 	[SLUICE_A_POLICY_REGISTRATION] = NLA_POLICY_MAX(NLA_U8, SLUICE_REGISTRATION_EPS),
 	[SLUICE_A_POLICY_CLASSIFIER] = NLA_POLICY_MAX(NLA_U8, SLUICE_CLASSIFIERS - 1),

@@ -13,7 +13,8 @@
 	[SLUICE_A_SESSION_PEER_TEID] = { .type = NLA_U32 }
 
 const struct nla_policy sluice_session_new_policy[] = {
-	SLUICE_NLA_NUMBER,
+	[SLUICE_A_IFINDEX] = { .type = NLA_U32 },
+	[SLUICE_A_NUMBER] = { .type = NLA_U32 },
 	[SLUICE_A_SESSION_TEID] = { .type = NLA_U32 },
 	[SLUICE_A_SESSION_IPV4] = NLA_POLICY_EXACT_LEN(sizeof(u32)),
 	[SLUICE_A_SESSION_IPV6] = NLA_POLICY_EXACT_LEN(sizeof(u64)),
@@ -21,18 +22,21 @@ const struct nla_policy sluice_session_new_policy[] = {
 };
 
 const struct nla_policy sluice_session_set_policy[] = {
-	SLUICE_NLA_NUMBER,
+	[SLUICE_A_IFINDEX] = { .type = NLA_U32 },
+	[SLUICE_A_NUMBER] = { .type = NLA_U32 },
 	NLA_CHANGEABLE,
 	[SLUICE_A_SESSION_STOPPED] = { .type = NLA_FLAG },
 };
 
 const struct nla_policy sluice_usage_get_policy[] = {
-	SLUICE_NLA_NUMBER,
+	[SLUICE_A_IFINDEX] = { .type = NLA_U32 },
+	[SLUICE_A_NUMBER] = { .type = NLA_U32 },
 	[SLUICE_A_USAGE_CELL] = SLUICE_NLA_CELL,
 };
 
 const struct nla_policy sluice_usage_set_policy[] = {
-	SLUICE_NLA_NUMBER,
+	[SLUICE_A_IFINDEX] = { .type = NLA_U32 },
+	[SLUICE_A_NUMBER] = { .type = NLA_U32 },
 	[SLUICE_A_USAGE_CELL] = SLUICE_NLA_CELL,
 	[SLUICE_A_USAGE_LIMIT] = { .type = NLA_U64 },
 	[SLUICE_A_USAGE_MARK] = { .type = NLA_U64 },
@@ -41,7 +45,7 @@ const struct nla_policy sluice_usage_set_policy[] = {
 };
 
 const struct nla_policy sluice_flow_set_policy[] = {
-	SLUICE_NLA_IFINDEX,
+	[SLUICE_A_IFINDEX] = { .type = NLA_U32 },
 	[SLUICE_A_FLOW_TAG] = NLA_POLICY_MIN(NLA_U64, SLUICE_FLOW_BUSY + 1),
 	[SLUICE_A_FLOW_FACTS] = { .type = NLA_U64 },
 	[SLUICE_A_FLOW_WATCHED] = NLA_POLICY_MAX(NLA_U8, 1),

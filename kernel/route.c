@@ -47,10 +47,10 @@ static bool in_access_subnet(const struct sluice_env *env, struct net_device *li
 		in4 = __in_dev_get_rcu(link);
 		if (!in4)
 			return false;
-		in_dev_for_each_ifa_rcu(
-			ifa4, in4) if ((__force u32)ifa4->ifa_local ==
-				       env->setup.ipv4) return inet_ifa_match(sluice_in4(address),
-									      ifa4);
+		for (ifa4 = rcu_dereference(in4->ifa_list); ifa4;
+		     ifa4 = rcu_dereference(ifa4->ifa_next))
+			if ((__force u32)ifa4->ifa_local == env->setup.ipv4)
+				return inet_ifa_match(sluice_in4(address), ifa4);
 		return false;
 	}
 

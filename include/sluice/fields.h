@@ -202,7 +202,9 @@ SLUICE_FIELDS(sluice_event_fields) = {
 #define FIELD(name, text) \
 	{ SLUICE_A_DROP_##name, SLUICE_DROP_##name * sizeof(__u64), sizeof(__u64) },
 SLUICE_FIELDS(sluice_drop_fields) = {
-	SLUICE_SESSION_DROPS(FIELD) SLUICE_OTHER_DROPS(FIELD){},
+	SLUICE_SESSION_DROPS(FIELD) SLUICE_OTHER_DROPS(FIELD)
+	/* The end. */
+	{},
 };
 #undef FIELD
 

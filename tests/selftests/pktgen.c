@@ -1,13 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * "tools/bench pktgen", inside the VM. Three gateways stand side by side and take turns, so that
+ * "tools/bench pktgen", inside the VM. The gateways stand side by side and take turns, so that
  * they share whatever disturbs the machine, and each one's best turn counts. One CPU makes,
  * forwards and receives each packet, so the generator's and the receiver's work is in every figure.
  */
 #include "selftests/rig.h"
 
 #include <arpa/inet.h>
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
 #include <fcntl.h>
+#include <linux/if_link.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -20,10 +23,11 @@ enum contender {
 	GTP,
 	MODULE,
 	XDP,
+	REDIRECT,
 	CONTENDERS
 };
 
-static const char *const names[] = { "gtp", "module", "xdp" };
+static const char *const names[] = { "gtp", "module", "xdp", "redirect" };
 static const char *const directions[] = { "uplink", "downlink" };
 
 static void generators_configure(const struct rig *rig)
@@ -45,6 +49,23 @@ static void generators_configure(const struct rig *rig)
 			      first, last));
 }
 
+/* A program that redirects every frame untouched: no XDP gateway can be faster on these links. */
+static void redirect_attach(const char *from, const char *to)
+{
+	const struct bpf_insn program[] = {
+		{ .code = BPF_ALU64 | BPF_MOV | BPF_K,
+		  .dst_reg = BPF_REG_1,
+		  .imm = if_nametoindex(to) },
+		{ .code = BPF_ALU64 | BPF_MOV | BPF_K, .dst_reg = BPF_REG_2 },
+		{ .code = BPF_JMP | BPF_CALL, .imm = BPF_FUNC_redirect },
+		{ .code = BPF_JMP | BPF_EXIT },
+	};
+	int fd =
+		bpf_prog_load(BPF_PROG_TYPE_XDP, NULL, "GPL", program, G_N_ELEMENTS(program), NULL);
+
+	rig_require(!bpf_xdp_attach(if_nametoindex(from), fd, XDP_FLAGS_DRV_MODE, NULL));
+}
+
 static void gateway_make(struct rig *rig, enum contender contender)
 {
 	rig_wire(rig);
@@ -52,6 +73,9 @@ static void gateway_make(struct rig *rig, enum contender contender)
 		rig_gtp_ko(rig->gw, "ggsn", RIG_SGW, SESSIONS);
 		rig_ip(rig->gw, "route add " RIG_POOL " dev gtp0\n");
 		rig_require(rig_shell(rig->gw, "echo 1 >/proc/sys/net/ipv4/ip_forward"));
+	} else if (contender == REDIRECT) {
+		redirect_attach("s5", "sgi");
+		redirect_attach("sgi", "s5");
 	} else {
 		rig_start(rig, SESSIONS, contender == XDP);
 		for (uint32_t slot = 0; slot < SESSIONS; slot++)
@@ -133,11 +157,12 @@ int main(void)
 		for (int direction = 0; direction < 2; direction++)
 			printf("\"%s_%s_pps\": %.0f, ", names[contender], directions[direction],
 			       best[contender][direction]);
-	printf("\"module_vs_gtp\": %.2f, \"xdp_vs_gtp\": %.2f}\n",
-	       MIN(best[MODULE][0] / best[GTP][0], best[MODULE][1] / best[GTP][1]),
-	       MIN(best[XDP][0] / best[GTP][0], best[XDP][1] / best[GTP][1]));
+	for (int contender = MODULE; contender < CONTENDERS; contender++)
+		printf("\"%s_vs_gtp\": %.2f%s", names[contender],
+		       MIN(best[contender][0] / best[GTP][0], best[contender][1] / best[GTP][1]),
+		       contender + 1 < CONTENDERS ? ", " : "}\n");
 
-	for (int contender = MODULE; contender < CONTENDERS; contender++) {
+	for (int contender = MODULE; contender <= XDP; contender++) {
 		rig_enter(rigs[contender].gw);
 		module_backend.close(rigs[contender].backend);
 	}
