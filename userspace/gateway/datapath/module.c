@@ -92,6 +92,23 @@ static void module_close(struct backend *backend)
 	g_free(module);
 }
 
+static void report_failure(const struct module *module, const struct backend_config *config,
+			   int error)
+{
+	bool ipv4 = address_is_set(&config->access_ipv4),
+	     ipv6 = address_is_set(&config->access_ipv6);
+	const char *refusal = module->channel.refusal;
+
+	if (error == -EADDRNOTAVAIL || error == -EADDRINUSE)
+		log_error("cannot bind the GTP-U port on %s%s%s: %s",
+			  ipv4 ? address_text(&config->access_ipv4).text : "",
+			  ipv4 && ipv6 ? " or " : "",
+			  ipv6 ? address_text(&config->access_ipv6).text : "", strerror(-error));
+	else
+		log_error("cannot start the device %s: %s", config->device,
+			  *refusal ? refusal : strerror(-error));
+}
+
 static struct backend *module_open(const struct backend_config *config)
 {
 	struct module *module;
@@ -106,9 +123,7 @@ static struct backend *module_open(const struct backend_config *config)
 	if (!error)
 		error = device_create(config->device) ?: device_start(module, config);
 	if (error)
-		log_error("cannot start the device %s: %s%s%s", config->device,
-			  module->channel.refusal, *module->channel.refusal ? ": " : "",
-			  strerror(-error));
+		report_failure(module, config, error);
 	if (error || !host_route_pools(config)) {
 		module_close(&module->backend);
 		return NULL;
