@@ -160,6 +160,28 @@ bool check_quic_hello(struct octets input)
 	return named;
 }
 
+bool describe_packet(struct octets ip, struct sluice_packet *packet)
+{
+	uint8_t copy[SLUICE_COPY_MAX] __attribute__((aligned(8))) = { 0 };
+	uint32_t sum = 0;
+
+	if (!ip.size || ip.size > sizeof(copy))
+		return false;
+	memcpy(copy, ip.data, ip.size);
+
+	if (copy[0] >> 4 == 4) {
+		copy[10] = copy[11] = 0;
+		for (int i = 0; i < (copy[0] & 15) * 4; i += 2)
+			sum += copy[i] << 8 | copy[i + 1];
+		while (sum >> 16)
+			sum = (sum & 0xffff) + (sum >> 16);
+		copy[10] = ~sum >> 8;
+		copy[11] = ~sum;
+	}
+	return sluice_parse(copy, copy + ip.size, UINT32_MAX, SLUICE_UPLINK, packet) &&
+	       packet->transport <= ip.size;
+}
+
 bool check_identify(struct octets input)
 {
 	struct sluice_packet packet = { 0 };
@@ -167,10 +189,7 @@ bool check_identify(struct octets input)
 	bool named;
 
 	g_assert(identify_start());
-	if (!input.size || input.size > SLUICE_COPY_MAX ||
-	    !sluice_parse(input.data, input.data + input.size, UINT32_MAX, SLUICE_UPLINK,
-			  &packet) ||
-	    packet.transport > input.size)
+	if (!describe_packet(input, &packet))
 		return false;
 
 	identify(&identity, &packet, input);

@@ -3,10 +3,15 @@
 #ifndef SLUICE_TESTS_POLICY_CODECS_PROPERTIES_H
 #define SLUICE_TESTS_POLICY_CODECS_PROPERTIES_H
 
+#include <sluice/packet.h>
+
 #include "proto/operator_container.h"
 
 extern const uint8_t example_plmn[GTP_PLMN_SIZE];
 extern const struct operator_subscriber example_subscriber;
+
+/* Parses an uplink packet as if its IPv4 checksum were right. */
+bool describe_packet(struct octets ip, struct sluice_packet *packet);
 
 /* Each aborts if a property fails, and returns whether the input was accepted. */
 

@@ -28,8 +28,7 @@ static void a_port_alone_makes_no_application(void **state)
 		struct identity identity = { 0 };
 		struct sluice_packet packet;
 
-		assert_true(
-			sluice_parse(ip.data, ip.data + ip.size, ip.size, SLUICE_UPLINK, &packet));
+		assert_true(describe_packet(ip, &packet));
 		for (int sent = 0; sent < 64; sent++)
 			identify(&identity, &packet, ip);
 		assert_string_equal(app_names[identity.app], "");
