@@ -101,7 +101,7 @@ SLUICE_INLINE bool checksum_is_unfinished(const struct xdp_md *ctx,
 	if (packet->flags & SLUICE_PACKET_IPV6)
 		sum = checksum_address(&packet->remote) + checksum_address(&packet->local);
 	sum += sluice_be16(packet->protocol + packet->length - packet->transport);
-	return *field == sluice_checksum_fold(sum);
+	return *field && sluice_checksum_holds(sum + (*field ^ 0xffff));
 }
 
 /* The IP packet follows the Ethernet header. */

@@ -117,7 +117,7 @@ SLUICE_INLINE int downlink_quickly(struct xdp_md *ctx, bool ipv6)
 	struct sluice_verdict verdict = {};
 	struct sluice_session *session;
 	struct sluice_packet packet;
-	__u32 pool;
+	const struct sluice_xdp_pool *pool;
 	int action;
 
 	if (!parse_plain(frame_start(ctx) + ETH_HEADER, frame_end(ctx),

@@ -87,14 +87,31 @@ SLUICE_INLINE bool peer_is_refused(__u32 source)
 				     source);
 }
 
-/* The index of the pool that holds @address, one of the packet's, plus one; or 0. */
-SLUICE_INLINE __u32 pool_find(const struct sluice_packet *packet,
-			      const union sluice_address *address)
+SLUICE_OUTLINE int pool_find_ipv4(__u32 address)
 {
-	if (packet->flags & SLUICE_PACKET_IPV6)
-		return pool_find_ipv6(address->halves[0], address->halves[1]);
 	return sluice_trie_find_ipv4(&state.pools.trie, state.pools.nodes, SLUICE_XDP_SMALL_NODES,
-				     address->words[3]);
+				     address);
+}
+
+/* The pool that holds @address, one of the packet's; or NULL. */
+SLUICE_INLINE const struct sluice_xdp_pool *pool_find(const struct sluice_packet *packet,
+						      const union sluice_address *address)
+{
+	const struct sluice_xdp_pool *pools = state.pools.pools;
+	__u32 found;
+
+	sluice_pin(pools);
+	if (packet->flags & SLUICE_PACKET_IPV6) {
+		found = pool_find_ipv6(address->halves[0], address->halves[1]);
+	} else {
+#pragma unroll
+		for (found = 0; found < SLUICE_XDP_FIRST_POOLS; found++)
+			if ((sluice_be32(address->words[3]) & pools[found].ipv4_mask) ==
+			    pools[found].start)
+				return &pools[found];
+		found = pool_find_ipv4(address->words[3]);
+	}
+	return found ? &pools[(found - 1) % SLUICE_XDP_POOLS] : NULL;
 }
 
 /* Reading both of its lines early lets the rest of the work overlap with the wait for them. */
@@ -113,11 +130,10 @@ SLUICE_INLINE struct sluice_session *session_of_teid(__u32 teid)
 	return session ? session_fetch(session) : NULL;
 }
 
-/* The session that has the packet's local address, if it is at home in the pool @found. */
+/* The session that has the packet's local address, if that is at home in @pool. */
 SLUICE_INLINE struct sluice_session *session_at_home(const struct sluice_packet *packet,
-						     __u32 found)
+						     const struct sluice_xdp_pool *pool)
 {
-	const struct sluice_xdp_pool *pool = &state.pools.pools[(found - 1) % SLUICE_XDP_POOLS];
 	__u64 number = packet->flags & SLUICE_PACKET_IPV6 ? sluice_address_half(&packet->local, 0) :
 							    sluice_be32(packet->local.words[3]);
 	struct sluice_session *session =

@@ -150,7 +150,7 @@ SLUICE_OUTLINE int downlink(struct xdp_md *ctx, int from_stack)
 	struct sluice_session *session;
 	struct sluice_verdict *verdict;
 	struct sluice_packet *packet;
-	__u32 pool;
+	const struct sluice_xdp_pool *pool;
 	int action;
 
 	if (!scratch)

@@ -95,16 +95,15 @@ SLUICE_INLINE bool sluice_address_equal(const union sluice_address *a,
 SLUICE_INLINE __u32 sluice_lowest_bit(__u64 bits)
 {
 #ifdef __bpf__
-	/* BPF has no such instruction: count the bits below it, without a branch. */
-	__u64 below = (bits & -bits) - 1;
+	/* BPF has no such instruction. A de Bruijn sequence shows other top bits at every shift. */
+	static const volatile __u8 shifts[64] = { 0,  1,  48, 2,  57, 49, 28, 3,  61, 58, 50,
+						  42, 38, 29, 17, 4,  62, 55, 59, 36, 53, 51,
+						  43, 22, 45, 39, 33, 30, 24, 18, 12, 5,  63,
+						  47, 56, 27, 60, 41, 37, 16, 54, 35, 52, 21,
+						  44, 32, 23, 11, 46, 26, 40, 15, 34, 20, 31,
+						  10, 25, 14, 19, 9,  13, 8,  7,  6 };
 
-	sluice_pin(below);
-	below -= below >> 1 & 0x5555555555555555;
-	below = (below & 0x3333333333333333) + (below >> 2 & 0x3333333333333333);
-	below = (below + (below >> 4)) & 0x0f0f0f0f0f0f0f0f;
-	below = below * 0x0101010101010101 >> 56;
-	sluice_pin(below);
-	return below & 63;
+	return shifts[(bits & -bits) * 0x03f79d71b4cb0a89 >> 58] & 63;
 #else
 	return __builtin_ctzll(bits);
 #endif

@@ -200,12 +200,19 @@ SLUICE_INLINE bool sluice_parse_transport(const __u8 *at, const void *end, __u32
 	return true;
 }
 
+/* @sum is below 2^47. */
 SLUICE_INLINE __u16 sluice_checksum_fold(__u64 sum)
 {
-	sum = (sum & 0xffffffff) + (sum >> 32);
-	sum = (sum & 0xffff) + (sum >> 16);
-	sum = (sum & 0xffff) + (sum >> 16);
-	return sum + (sum >> 16);
+	__u32 rest = (__u32)(sum >> 16) + (__u16)sum;
+
+	rest = (rest >> 16) + (__u16)rest;
+	return rest + (rest >> 16);
+}
+
+/* Whether @sum folds to all ones: it does if 0xffff divides it, which one multiplication shows. */
+SLUICE_INLINE bool sluice_checksum_holds(__u64 sum)
+{
+	return sum * 0xfffefffefffeffffULL <= ~0ULL / 0xffff;
 }
 
 struct sluice_word {
@@ -273,7 +280,7 @@ SLUICE_INLINE bool sluice_parse_ipv4_header(const struct sluice_ipv4 *ip, __u32 
 
 	sum += (__u64)words[0].value + words[1].value + words[2].value + words[3].value +
 	       words[4].value;
-	return sluice_checksum_fold(sum) == 0xffff;
+	return sluice_checksum_holds(sum);
 }
 
 SLUICE_INLINE bool sluice_parse_ipv4(const struct sluice_ipv4 *ip, const void *end,

@@ -433,8 +433,8 @@ SLUICE_INLINE int sluice_charge(struct sluice_env *env, struct sluice_session *s
 		sluice_add(&meter->packets[direction], 1);
 		if (services)
 			sluice_tally(env, session, policy, services, packet->length, direction);
-		/* Read again: two CPUs may reach the mark together, and neither by itself. */
-		total = sluice_meter_total(meter);
+		/* If two CPUs reach the mark only together, the next packet raises the event. */
+		total += packet->length;
 	}
 
 	mark = sluice_load(meter->mark);

@@ -8,6 +8,7 @@
 
 #define SLUICE_XDP_INTERFACES 33
 #define SLUICE_XDP_POOLS 256
+#define SLUICE_XDP_FIRST_POOLS 6   /* comparing with these is quicker than the trie */
 #define SLUICE_XDP_SMALL_NODES 512 /* for the pools, and for the allowed peers */
 #define SLUICE_XDP_ROUTE_NODES 32768
 #define SLUICE_XDP_HOPS 4096
@@ -36,7 +37,8 @@ struct sluice_xdp_config {
 struct sluice_xdp_pool {
 	__u64 start; /* in host order: the first address, or the first /64 */
 	__u32 first_slot;
-	__u32 reserved;
+	__u32 ipv4_mask; /* in host order; 0 for IPv6 and where there is no pool, whose start is not
+			    0 */
 };
 
 /* Where the session with address @number is, unless it is a guest. It may be past the last slot. */

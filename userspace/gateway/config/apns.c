@@ -86,6 +86,8 @@ static void pools_read(const struct gateway_config *config, struct config_node *
 			config_error(
 				item,
 				"a pool is from /8 to /32 for IPv4, and from /16 to /64 for IPv6");
+		else if (!address_is_set(&pool.address))
+			config_error(item, "a pool cannot begin at the unspecified address");
 		else if (other)
 			config_error(item, "it overlaps the pool %s", prefix_text(other).text);
 		else if (prefix_contains(&pool, &config->access_ipv4) ||

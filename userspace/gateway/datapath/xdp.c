@@ -146,12 +146,16 @@ static void pools_write(struct xdp *xdp)
 	struct sluice_xdp_pools *table = &xdp->state->pools;
 	GArray *prefixes = prefixes_new();
 
+	for (size_t i = xdp->config.pool_count; i < SLUICE_XDP_FIRST_POOLS; i++)
+		table->pools[i].start = UINT64_MAX;
 	for (size_t i = 0; i < xdp->config.pool_count; i++) {
 		const struct backend_pool *pool = &xdp->config.pools[i];
 		union sluice_address start = shared_address(&pool->prefix.address);
 
 		table->pools[i].start = address_number(&start);
 		table->pools[i].first_slot = pool->first_slot;
+		if (address_is_ipv4(&pool->prefix.address))
+			table->pools[i].ipv4_mask = UINT32_MAX << (32 - pool->prefix.length);
 		prefixes_add(prefixes, &pool->prefix, i + 1);
 	}
 	prefixes_build(prefixes, 0, &table->trie, table->nodes, SLUICE_XDP_SMALL_NODES);
