@@ -139,6 +139,11 @@ static struct session *state_make(const struct vector_state *state)
 
 	address_parse(VECTOR_PEER_ADDRESS, &request.tunnel.address);
 	session = session_create(&request, &cause);
+	if (session && state->guest) {
+		request.paa.ipv4 = session->ipv4;
+		request.paa.ipv6 = session->ipv6;
+		session = session_create(&request, &cause);
+	}
 	if (!session)
 		return NULL;
 	session->suspended = state->suspended;

@@ -101,6 +101,7 @@ struct vector_state {
 	const char *apn; /* "internet" */
 	bool data_off, roaming, wlan, suspended, rules_only, deleted;
 	enum sluice_registration registration;
+	bool guest;      /* its addresses' home is still held by the session that it replaced */
 	bool voice_rule; /* UDP port 6000 on a dedicated bearer with QCI 1 and rating group 7 */
 	bool closed[2];  /* its gates */
 	uint64_t rule_rate, ambr;
