@@ -31,20 +31,21 @@ need_packages() {
 	[ "$(id -u)" = 0 ] || die "these packages are missing: ${missing[*]}"
 	echo "Installing ${missing[*]}" >&2
 	{
-		apt-get update -qq &&
+		flock 9 && apt-get update -qq &&
 			DEBIAN_FRONTEND=noninteractive apt-get install -y -qq \
 				-o DPkg::Lock::Timeout=300 --no-install-recommends "${missing[@]}"
-	} >/dev/null || die "could not install ${missing[*]}"
+	} >/dev/null 9<tools/lib/common.sh || die "could not install ${missing[*]}"
 }
 
 # Runs make quietly with the given arguments, after installing what the build needs.
+# Parts of tools/check run side by side, so this and the installing take turns.
 build() {
 	local debs
 
 	need_packages make
 	mapfile -t debs < <(make -s print-DEBS)
 	need_packages "${debs[@]}"
-	make -j"$(nproc)" "$@" >/dev/null || die "the build failed"
+	flock Makefile make -j"$(nproc)" "$@" >/dev/null || die "the build failed"
 }
 
 # Prints the names of the parts in a folder such as tools/demo.d, each with its "# about:" line.
