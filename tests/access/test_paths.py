@@ -49,6 +49,25 @@ def test_a_restart_ends_the_peers_older_sessions_and_no_other(request, gateway, 
 
 
 @pytest.mark.shared
+@pytest.mark.parametrize("kind", ["sgw", "sgsn"])
+def test_a_response_can_show_a_restart(request, gateway, kind):
+    peer = request.getfixturevalue(kind)
+    lost, other = peer.attach(), peer.attach()
+    lose_tunnel(peer, lost.default.local_teid)
+    peer.restart_counter += 1
+    if kind == "sgw":
+        codec, deletion = gtp2, peer.expect(gtp2.DELETE_BEARER)
+        ies = [gtp2.cause(gtp2.CONTEXT_NOT_FOUND), gtp2.Ie(gtp2.RECOVERY, peer.restart_counter)]
+    else:
+        codec, deletion = gtp1, peer.expect(gtp1.DELETE_PDP)
+        ies = [(gtp1.CAUSE, gtp1.NON_EXISTENT), (gtp1.RECOVERY, peer.restart_counter)]
+    peer.respond(deletion, codec.Message(deletion.kind + 1, 0, deletion.sequence, ies))
+
+    wait_for(lambda: not is_known(gateway, other), "the end of the other session")
+    wait_for(lambda: not states(gateway, peer), "the end of the unused paths")
+
+
+@pytest.mark.shared
 def test_a_late_message_from_before_a_restart_ends_nothing(sgw, gateway):
     ue = sgw.attach()
     ue.ask(gtp2.MODIFY_BEARER, gtp2.Ie(gtp2.RECOVERY, sgw.restart_counter - 1))

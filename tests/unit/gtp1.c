@@ -77,6 +77,28 @@ static void every_standard_qci_survives_the_trip_through_a_profile(void **state)
 	}
 }
 
+static void tshark_reads_the_transfer_delay_of_each_guaranteed_qci(void **state)
+{
+	uint8_t profile[GTP1_QOS_MAX_SIZE], buffers[4][64];
+	struct octets packets[4];
+
+	for (uint8_t i = 0; i < 4; i++) {
+		struct gtp_qos qos = { .qci = i + 1, .priority = 1 };
+		struct gtp1_message message = {
+			.type = GTP1_UPDATE_PDP_REQUEST,
+			.nsapi = GTP_NUMBER(5),
+			.qos = profile_of(&qos, (struct octets){ 0 }, profile),
+		};
+
+		packets[i] = (struct octets){ buffers[i], gtp1_encode(&message, buffers[i],
+								      sizeof(buffers[i])) };
+	}
+
+	/* 100, 150, 80 and 300 ms */
+	assert_string_equal(dissect(GTP_CONTROL_PORT, packets, 4, "gtp.qos_trans_delay"),
+			    "10;\n15;\n8;\n18;");
+}
+
 static void a_rate_is_rounded_down_by_less_than_a_step(void **state)
 {
 	for (uint64_t rate = 1000; rate < 10000000000; rate += rate / 50) {
@@ -164,6 +186,7 @@ int main(void)
 		cmocka_unit_test(a_create_request_gives_its_fields),
 		cmocka_unit_test(each_fault_has_its_cause),
 		cmocka_unit_test(every_standard_qci_survives_the_trip_through_a_profile),
+		cmocka_unit_test(tshark_reads_the_transfer_delay_of_each_guaranteed_qci),
 		cmocka_unit_test(a_rate_is_rounded_down_by_less_than_a_step),
 		cmocka_unit_test(a_release_97_profile_is_answered_in_kind),
 		cmocka_unit_test(tshark_reads_what_we_write),

@@ -30,6 +30,14 @@ static void some_containers_have_a_longer_length_towards_the_ue(void **state)
 		      "0578");
 }
 
+static void a_switch_is_found_behind_containers_that_are_long_both_ways(void **state)
+{
+	struct octets options = hex("80 0041 0001 aa 0051 0001 bb 0056 0002 ccdd 0017 01 02");
+
+	assert_octets(pco_find(options, PCO_FROM_UE, PCO_DATA_OFF), "02");
+	assert_octets(pco_find(options, PCO_TO_UE, 0x0056), "ccdd");
+}
+
 static void a_container_that_overruns_is_not_read(void **state)
 {
 	assert_null(pco_find(hex("80 0017 02 02"), PCO_FROM_UE, PCO_DATA_OFF).data);
@@ -76,6 +84,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(an_empty_container_differs_from_an_absent_one),
 		cmocka_unit_test(some_containers_have_a_longer_length_towards_the_ue),
+		cmocka_unit_test(a_switch_is_found_behind_containers_that_are_long_both_ways),
 		cmocka_unit_test(a_container_that_overruns_is_not_read),
 		cmocka_unit_test(ipcp_names_the_servers_that_exist),
 		cmocka_unit_test(pap_and_chap_are_acknowledged_with_their_identifiers),

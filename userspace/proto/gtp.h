@@ -8,6 +8,7 @@
 
 #define GTP_CONTROL_PORT 2123
 #define GTP_USER_PORT 2152
+#define GTP_VERSION_0_PORT 3386
 
 /* Sizes of text, with the terminating zero */
 #define GTP_IMSI_SIZE 16

@@ -36,9 +36,11 @@ enum traffic_class {
 
 #define SOURCE_SPEECH 0x01
 #define SOURCE_SIGNALLING 0x10
+/* Steps of 10 ms up to 150 ms, and of 50 ms from 200 ms */
+#define DELAY_80_MS 8
 #define DELAY_100_MS 10
 #define DELAY_150_MS 15
-#define DELAY_300_MS 17
+#define DELAY_300_MS 18
 #define RATE_ZERO 0xff
 
 /* Table E.3 */
@@ -48,7 +50,7 @@ static const struct class
 } classes[] = {
 	[1] = { CONVERSATIONAL, DELAY_100_MS, 1, SOURCE_SPEECH },
 	[2] = { CONVERSATIONAL, DELAY_150_MS, 1, 0 },
-	[3] = { CONVERSATIONAL, DELAY_100_MS, 1, 0 },
+	[3] = { CONVERSATIONAL, DELAY_80_MS, 1, 0 },
 	[4] = { STREAMING, DELAY_300_MS, 1, 0 },
 	[5] = { INTERACTIVE, DELAY_100_MS, 1, SOURCE_SIGNALLING },
 	[6] = { INTERACTIVE, DELAY_300_MS, 1, 0 },

@@ -28,6 +28,8 @@ static size_t length_size(uint16_t id, enum pco_direction direction)
 	case 0x0032: /* ECS address */
 		return direction == PCO_TO_UE ? 2 : 1;
 	case 0x0041: /* Service-level-AA container */
+	case 0x0051: /* SDNAEPC EAP message */
+	case 0x0056: /* UE policy container */
 		return 2;
 	default:
 		return 1;

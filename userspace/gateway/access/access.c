@@ -65,7 +65,11 @@ static bool start(void)
 
 static bool open_ports(void)
 {
-	return ports_open(control_plane_receive, user_plane_receive) && restart_counter_advance();
+	if (!ports_open(control_plane_receive, user_plane_receive))
+		return false;
+
+	ports_open_version_0(version_0_receive);
+	return restart_counter_advance();
 }
 
 static void reloaded(const struct gateway_config *old)

@@ -60,6 +60,7 @@ uint8_t restart_counter(void);
 
 /* Each takes a datagram from an allowed peer. */
 void control_plane_receive(const struct endpoint *from, struct octets datagram);
+void version_0_receive(const struct endpoint *from, struct octets datagram);
 void user_plane_receive(const struct endpoint *from, struct octets datagram);
 
 /* user_plane.c */

@@ -8,6 +8,7 @@
 #include "proto/gtp2.h"
 
 #define SHORTEST_HEADER 8
+#define PROTOCOL_TYPE_GTP 0x10 /* clear in GTP' */
 
 COUNTER(gtpc_received, "GTP-C datagrams from allowed peers");
 COUNTER(gtpc_malformed, "GTP-C datagrams that were malformed or incomplete");
@@ -55,5 +56,17 @@ void control_plane_receive(const struct endpoint *from, struct octets datagram)
 	if (reception == RECEPTION_MALFORMED)
 		counter_increment(&gtpc_malformed);
 	else if (reception == RECEPTION_UNEXPECTED)
+		counter_increment(&gtpc_unexpected);
+}
+
+/* TS 29.274 7.7.2: nothing on this port is answered. GTP' has the same port number. */
+void version_0_receive(const struct endpoint *from, struct octets datagram)
+{
+	counter_increment(&gtpc_received);
+	if (datagram.size < SHORTEST_HEADER)
+		counter_increment(&gtpc_malformed);
+	else if (gtp_version(datagram) == 0 && datagram.data[0] & PROTOCOL_TYPE_GTP)
+		counter_increment(&gtpc_version_0);
+	else
 		counter_increment(&gtpc_unexpected);
 }

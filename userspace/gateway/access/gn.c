@@ -46,12 +46,16 @@ void gn_refuse(const struct gn_request *request, uint8_t cause)
 	gn_answer(request->request, &refusal);
 }
 
+static bool is_by_imsi(const struct gtp1_message *message)
+{
+	return message->type == GTP1_MS_INFO_CHANGE_REQUEST && !message->teid;
+}
+
 /* Only an update can take a session over from GTPv2. */
 static struct session *find_addressee(const struct gtp1_message *message)
 {
-	bool by_imsi = message->type == GTP1_MS_INFO_CHANGE_REQUEST;
-	struct session *session =
-		connection_find(message->teid, by_imsi ? message->imsi : "", message->nsapi);
+	struct session *session = connection_find(
+		message->teid, is_by_imsi(message) ? message->imsi : "", message->nsapi);
 
 	if (session && message->type != GTP1_UPDATE_PDP_REQUEST &&
 	    dialect_of(session) != &gn_dialect)
@@ -72,7 +76,7 @@ static void serve(struct gn_request *request, uint8_t cause)
 
 	request->session = find_addressee(message);
 	if (!cause && !request->session && message->type != GTP1_CREATE_PDP_REQUEST)
-		cause = GTP1_CAUSE_NON_EXISTENT;
+		cause = is_by_imsi(message) ? GTP1_CAUSE_IMSI_NOT_KNOWN : GTP1_CAUSE_NON_EXISTENT;
 	if (!cause)
 		cause = handlers[message->type](request);
 	if (cause)
@@ -120,6 +124,9 @@ enum reception gn_receive(const struct endpoint *from, struct octets datagram)
 	} else if (!is_response(message->type)) {
 		return RECEPTION_UNEXPECTED;
 	} else if (result == GTP_DECODED) {
+		/* The path reads the answers to its own echoes. */
+		if (message->type != GTP1_ECHO_RESPONSE)
+			path_note_recovery(PROTOCOL_GTP1, &from->address, message->recovery);
 		transaction_receive(PROTOCOL_GTP1, &from->address, message->sequence, message->type,
 				    message);
 	}

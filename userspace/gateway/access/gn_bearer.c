@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* Our requests: Initiate, Update and Delete PDP Context (TS 29.060 7.3.14, 7.3.3 and 7.3.5). */
+/* Our requests: Initiate, Update and Delete PDP Context (TS 29.060 7.3.12, 7.3.3 and 7.3.5). */
 #include "gateway/access/gn.h"
 #include "gateway/access/port.h"
 #include "gateway/access/procedure.h"
@@ -90,7 +90,7 @@ static void on_tunnel_repaired(void *context, const void *message)
 }
 
 /* An RNC that has lost a direct tunnel has not lost the context: the SGSN takes it back
- * (TS 23.060 13.8.3). */
+ * (TS 23.007 21.2). */
 void gn_tunnel_lost(struct session *session, struct bearer *bearer)
 {
 	struct connection *connection = connection_of(session);

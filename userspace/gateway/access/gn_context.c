@@ -118,13 +118,14 @@ void gn_describe(const struct gn_request *request, const struct bearer *bearer,
 	const uint64_t *ambr = session->ambr;
 	struct gtp1_message *message = &response->message;
 
-	options_answer(session, gn_options(asked), &response->options);
+	options_answer(session, gn_options(asked), WITH_P_CSCFS, &response->options);
 	*message = (struct gtp1_message){
 		.type = asked->type + 1,
 		.teid = session->serving.control.teid,
 		.cause = GTP_NUMBER(GTP1_CAUSE_ACCEPTED),
 		.recovery = GTP_NUMBER(restart_counter()),
 		.data_teid = GTP_NUMBER(bearer_teid(session, bearer)),
+		/* 7.3.4 leaves it out once it is confirmed, but libgtp refuses such a response. */
 		.control_teid = GTP_NUMBER(session->teid),
 		.charging_id = GTP_NUMBER(bearer->charging_id),
 		.pco = response->options.options.pco,
@@ -135,6 +136,9 @@ void gn_describe(const struct gn_request *request, const struct bearer *bearer,
 
 	if (asked->type == GTP1_CREATE_PDP_REQUEST)
 		message->reordering = GTP_NUMBER(0);
+	/* 7.3.4: the SGSN will not signal to the UE, so it takes nothing for it. */
+	else if (asked->flags.value & GTP1_NO_QOS_NEGOTIATION)
+		message->pco = (struct octets){ 0 };
 	if (asked->flags.value & GTP1_NETWORK_REQUESTS_SUPPORTED)
 		message->bearer_control =
 			GTP_NUMBER(connection_of(session)->network_requests ? GTP1_MS_AND_NETWORK :

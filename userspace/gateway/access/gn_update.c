@@ -154,6 +154,7 @@ uint8_t gn_change_notification(struct gn_request *request)
 		return GTP1_CAUSE_NO_RESOURCES;
 
 	g_strlcpy(response.imsi, request->message.imsi, sizeof(response.imsi));
+	g_strlcpy(response.mei, request->message.mei, sizeof(response.mei));
 	gn_answer(request->request, &response);
 	return GN_HANDLED;
 }

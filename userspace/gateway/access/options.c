@@ -98,13 +98,15 @@ static bool add_next_server(struct writer *writer, struct server_list *list)
 }
 
 /* The lists take turns, so that the best of each is there even if not all fit. */
-static void answer_servers(struct writer *writer, const struct apn *apn, struct octets asked)
+static void answer_servers(struct writer *writer, const struct apn *apn, struct octets asked,
+			   enum options_scope scope)
 {
+	size_t p_cscf_count = scope == WITH_P_CSCFS ? apn->p_cscf_count : 0;
 	struct server_list lists[] = {
 		{ PCO_DNS_IPV4, true, apn->dns, apn->dns + apn->dns_count },
 		{ PCO_DNS_IPV6, false, apn->dns, apn->dns + apn->dns_count },
-		{ PCO_P_CSCF_IPV4, true, apn->p_cscf, apn->p_cscf + apn->p_cscf_count },
-		{ PCO_P_CSCF_IPV6, false, apn->p_cscf, apn->p_cscf + apn->p_cscf_count },
+		{ PCO_P_CSCF_IPV4, true, apn->p_cscf, apn->p_cscf + p_cscf_count },
+		{ PCO_P_CSCF_IPV6, false, apn->p_cscf, apn->p_cscf + p_cscf_count },
 	};
 	bool added = true;
 
@@ -120,7 +122,7 @@ static void answer_servers(struct writer *writer, const struct apn *apn, struct 
 }
 
 static struct octets answer_kind(const struct session *session, struct octets asked,
-				 struct writer writer)
+				 enum options_scope scope, struct writer writer)
 {
 	const struct apn *apn = session_apn(session);
 	uint8_t mode =
@@ -139,14 +141,14 @@ static struct octets answer_kind(const struct session *session, struct octets as
 	if (asks(asked, PCO_LINK_MTU) && mtu)
 		pco_add(&writer, PCO_LINK_MTU, &mtu, sizeof(mtu));
 	answer_ppp(&writer, apn, asked);
-	answer_servers(&writer, apn, asked);
+	answer_servers(&writer, apn, asked, scope);
 
 	return writer.size ? written(&writer) : (struct octets){ 0 };
 }
 
-void options_answer(const struct session *session, struct options asked,
+void options_answer(const struct session *session, struct options asked, enum options_scope scope,
 		    struct options_answer *answer)
 {
-	answer->options.pco = answer_kind(session, asked.pco, WRITER(answer->pco));
-	answer->options.epco = answer_kind(session, asked.epco, WRITER(answer->epco));
+	answer->options.pco = answer_kind(session, asked.pco, scope, WRITER(answer->pco));
+	answer->options.epco = answer_kind(session, asked.epco, scope, WRITER(answer->epco));
 }

@@ -14,6 +14,11 @@ struct options {
 };
 
 /* Each kind is answered in kind. */
+enum options_scope {
+	WITH_P_CSCFS,
+	WITHOUT_P_CSCFS,
+};
+
 struct options_answer {
 	struct options options;
 	uint8_t pco[PCO_MAX_SIZE], epco[EPCO_ANSWER_MAX_SIZE];
@@ -27,7 +32,7 @@ bool options_read_switch(struct options options, bool *data_off);
 void options_pass_on(struct session *session, struct options options);
 /* Puts all that a connected UE reports into force. This may stop the session. */
 void options_apply(struct session *session, struct options options);
-void options_answer(const struct session *session, struct options asked,
+void options_answer(const struct session *session, struct options asked, enum options_scope scope,
 		    struct options_answer *answer);
 
 #endif

@@ -33,8 +33,17 @@ struct port {
 	uint8_t datagrams[BATCH][MESSAGE_MAX_SIZE];
 };
 
-/* By plane (user is 1) and family (IPv4 is 1) */
-static struct port *ports[2][2];
+enum port_kind {
+	CONTROL,
+	USER,
+	VERSION_0,
+	PORT_KINDS,
+};
+
+static const uint16_t port_numbers[] = { GTP_CONTROL_PORT, GTP_USER_PORT, GTP_VERSION_0_PORT };
+
+/* By kind and family (IPv4 is 1) */
+static struct port *ports[PORT_KINDS][2];
 /* Set if the datapath holds the user plane's port itself. */
 static port_receive_fn *receive_from_datapath;
 
@@ -77,14 +86,15 @@ static void on_flush(evutil_socket_t fd, short what, void *port)
 static void send_by_datapath(const struct endpoint *to, struct octets datagram)
 {
 	for (int family = 0; family < 2; family++)
-		if (ports[0][family])
-			flush(ports[0][family]);
+		if (ports[CONTROL][family])
+			flush(ports[CONTROL][family]);
 	datapath_call(tunnel_send, to, datagram.data, datagram.size);
 }
 
 void port_send(enum protocol protocol, const struct endpoint *to, struct octets datagram)
 {
-	struct port *port = ports[protocol == PROTOCOL_GTPU][address_is_ipv4(&to->address)];
+	struct port *port =
+		ports[protocol == PROTOCOL_GTPU ? USER : CONTROL][address_is_ipv4(&to->address)];
 	unsigned int i;
 
 	if (protocol == PROTOCOL_GTPU && receive_from_datapath && datagram.size) {
@@ -161,8 +171,12 @@ static int open_socket(const struct endpoint *local)
 					    "this host does not have that address, or not yet" :
 					    strerror(errno);
 
-		log_error("cannot listen on %s of %s: %s", endpoint_text(local).text, interface,
-			  cause);
+		if (local->port == GTP_VERSION_0_PORT)
+			log_warning("GTPv0 to %s will not be counted: %s",
+				    endpoint_text(local).text, cause);
+		else
+			log_error("cannot listen on %s of %s: %s", endpoint_text(local).text,
+				  interface, cause);
 		if (fd >= 0)
 			close(fd);
 		return -1;
@@ -177,10 +191,9 @@ static int open_socket(const struct endpoint *local)
 	return fd;
 }
 
-static bool open_port(enum protocol protocol, const struct address *address,
-		      port_receive_fn *receive)
+static bool open_port(enum port_kind kind, const struct address *address, port_receive_fn *receive)
 {
-	struct endpoint local = port_of_peer(protocol, address);
+	struct endpoint local = { *address, port_numbers[kind] };
 	struct port *port;
 	int fd;
 
@@ -196,7 +209,7 @@ static bool open_port(enum protocol protocol, const struct address *address,
 	port->readable = event_new(daemon_loop(), fd, EV_READ | EV_PERSIST, on_readable, port);
 	port->flush = event_new(daemon_loop(), -1, 0, on_flush, port);
 	event_add(port->readable, NULL);
-	ports[protocol == PROTOCOL_GTPU][address_is_ipv4(address)] = port;
+	ports[kind][address_is_ipv4(address)] = port;
 	return true;
 }
 
@@ -210,8 +223,8 @@ bool ports_open(port_receive_fn *control, port_receive_fn *user)
 {
 	const struct gateway_config *config = gateway_config();
 
-	if (!open_port(PROTOCOL_GTP2, &config->access_ipv4, control) ||
-	    !open_port(PROTOCOL_GTP2, &config->access_ipv6, control))
+	if (!open_port(CONTROL, &config->access_ipv4, control) ||
+	    !open_port(CONTROL, &config->access_ipv6, control))
 		return false;
 
 	if (datapath->ops->tunnel_send) {
@@ -219,8 +232,14 @@ bool ports_open(port_receive_fn *control, port_receive_fn *user)
 		datapath_call(tunnel_listen, on_datapath_message);
 		return true;
 	}
-	return open_port(PROTOCOL_GTPU, &config->access_ipv4, user) &&
-	       open_port(PROTOCOL_GTPU, &config->access_ipv6, user);
+	return open_port(USER, &config->access_ipv4, user) &&
+	       open_port(USER, &config->access_ipv6, user);
+}
+
+void ports_open_version_0(port_receive_fn *receive)
+{
+	open_port(VERSION_0, &gateway_config()->access_ipv4, receive);
+	open_port(VERSION_0, &gateway_config()->access_ipv6, receive);
 }
 
 static void close_port(struct port *port)
@@ -235,7 +254,7 @@ static void close_port(struct port *port)
 void ports_close(void)
 {
 	receive_from_datapath = NULL;
-	for (int plane = 0; plane < 2; plane++)
+	for (int kind = 0; kind < PORT_KINDS; kind++)
 		for (int family = 0; family < 2; family++)
-			g_clear_pointer(&ports[plane][family], close_port);
+			g_clear_pointer(&ports[kind][family], close_port);
 }

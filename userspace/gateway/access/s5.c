@@ -149,7 +149,8 @@ static void serve(struct s5_request *request, struct gtp2_cause cause)
 
 	request->session = find_addressee(handler, message);
 	if (!cause.value && !request->session && handler->addressee != NO_SESSION)
-		cause = S5_CAUSE(CONTEXT_NOT_FOUND);
+		cause = handler->by_imsi && !message->teid ? S5_CAUSE(IMSI_NOT_KNOWN) :
+							     S5_CAUSE(CONTEXT_NOT_FOUND);
 	if (!cause.value && handler->addressee == OWN_SESSION &&
 	    !is_from_serving_node(request->session, &message->sender))
 		cause = S5_CAUSE(INVALID_PEER);
@@ -202,6 +203,9 @@ enum reception s5_receive(const struct endpoint *from, struct octets datagram)
 	} else if (!is_response(message->type)) {
 		return RECEPTION_UNEXPECTED;
 	} else if (result == GTP_DECODED) {
+		/* The path reads the answers to its own echoes. */
+		if (message->type != GTP2_ECHO_RESPONSE)
+			path_note_recovery(PROTOCOL_GTP2, &from->address, message->recovery);
 		transaction_receive(PROTOCOL_GTP2, &from->address, message->sequence, message->type,
 				    message);
 	}

@@ -57,7 +57,7 @@ void s5_release(struct session *session, enum session_cause cause)
 	s5_tell(session, &deletion, NULL);
 }
 
-/* TS 23.007 20.3.2 and 21.6 */
+/* TS 23.007 clauses 20 and 21 */
 void s5_tunnel_lost(struct session *session, struct bearer *bearer)
 {
 	struct gtp2_message deletion = { .type = GTP2_DELETE_BEARER_REQUEST,

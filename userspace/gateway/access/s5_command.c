@@ -56,12 +56,16 @@ struct gtp2_cause s5_bearer_resource_command(struct s5_request *request)
 	options_apply(session, s5_options(message));
 	if (session->state == SESSION_STOPPED)
 		return S5_CAUSE(NO_RESOURCES);
+	/* Table 7.2.5-1, note 2: QoS for no bearer in particular asks for a secondary context. */
+	if (message->flow_qos.qci && !message->ebis.count && !message->tad.data)
+		return S5_CAUSE(CONTEXT_WITHOUT_TFT_EXISTS);
 	if (operation != TFT_IGNORE && operation != TFT_NO_OPERATION)
 		return S5_CAUSE(SERVICE_DENIED);
 	if (message->flow_qos.qci && !message->pco.data && !message->epco.data)
 		return S5_CAUSE(SERVICE_DENIED);
 
-	options_answer(session, s5_options(message), &options);
+	/* 7.2.15: P-CSCFs in an update would have the UE register with the IMS again. */
+	options_answer(session, s5_options(message), WITHOUT_P_CSCFS, &options);
 	update.ambr = announced_ambr(session);
 	update.bearers.at[update.bearers.count++] = (struct gtp2_bearer){
 		.ebi = ebi, .pco = options.options.pco, .epco = options.options.epco

@@ -176,8 +176,10 @@ static struct gtp2_cause commit_and_accept(struct s5_request *request, unsigned 
 	if (!connection_commit(request->session, changes))
 		return S5_CAUSE(NO_RESOURCES);
 
-	if (response.type == GTP2_CHANGE_NOTIFICATION_RESPONSE)
+	if (response.type == GTP2_CHANGE_NOTIFICATION_RESPONSE) {
 		g_strlcpy(response.imsi, request->message.imsi, sizeof(response.imsi));
+		g_strlcpy(response.mei, request->message.mei, sizeof(response.mei));
+	}
 	s5_answer(request->request, &response);
 	return S5_HANDLED;
 }

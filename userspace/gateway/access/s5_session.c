@@ -165,7 +165,7 @@ static void accept_session(const struct session *session, const struct s5_reques
 		response.ambr = s5_ambr(session->ambr);
 	answer_contexts(session, asked, &response);
 
-	options_answer(session, s5_options(asked), &options);
+	options_answer(session, s5_options(asked), WITH_P_CSCFS, &options);
 	response.pco = options.options.pco;
 	response.epco = options.options.epco;
 	s5_answer(request->request, &response);

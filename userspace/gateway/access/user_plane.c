@@ -106,12 +106,22 @@ static void receive_error_indication(const struct endpoint *from,
 						      &gtpu_ignored);
 }
 
+/* A datapath that holds the port has checked a G-PDU's length, and passes on only its start. */
+static bool is_cut_gpdu(struct octets datagram, struct gtp1_header *header)
+{
+	struct octets payload;
+
+	return datapath->ops->tunnel_listen && datagram.size == SLUICE_COPY_MAX &&
+	       gtp1_read_header(datagram, header, &payload) == GTP_FAULTY &&
+	       header->type == GTP1_G_PDU;
+}
+
 void user_plane_receive(const struct endpoint *from, struct octets datagram)
 {
 	struct gtpu_message message, answer = { 0 };
 	const struct gtp1_header *header = &message.header;
 
-	if (!gtpu_decode(datagram, &message)) {
+	if (!gtpu_decode(datagram, &message) && !is_cut_gpdu(datagram, &message.header)) {
 		counter_increment(&gtpu_malformed);
 	} else if (header->type == GTP1_G_PDU) {
 		receive_gpdu(from, header->teid, datagram);
