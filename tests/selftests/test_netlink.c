@@ -220,8 +220,9 @@ SELFTEST(api, a_bad_request_is_refused_with_its_cause)
 	channel->ifindex = if_nametoindex("s5");
 	entry(SESSION_GET, 1);
 	EXPECT_REFUSAL(ENODEV, "no such sluice device");
+	/* Linux 6.1 gives the start of a dump no extended acknowledgement to fill in. */
 	ask_for_dump(channel, SLUICE_CMD_SESSION_GET);
-	EXPECT_REFUSAL(ENODEV, "no such sluice device");
+	EXPECT_EQ(-ENODEV, ask());
 	channel->ifindex = ifindex;
 	EXPECT_EQ(SLUICE_NEVER, rig_meter(&self->rig, 1).limit);
 }
