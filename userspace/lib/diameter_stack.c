@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Sets freeDiameter up from our configuration, and takes it down again. */
+#include <dlfcn.h>
 #include <freeDiameter/extension.h>
 #include <signal.h>
 #include <sys/mman.h>
@@ -339,4 +340,16 @@ bool diameter_peer_is_open(const struct diameter_peer *peer)
 
 	fd_peer_getbyid((char *)peer->identity, strlen(peer->identity), 0, &found);
 	return found && fd_peer_get_state(found) == STATE_OPEN;
+}
+
+/*
+ * When a TLS peer closes, freeDiameter's receiving thread answers with GNUTLS_SHUT_RDWR, while its
+ * sending thread may still be freeing the buffer that this would flush. So this takes the place of
+ * GnuTLS's function and leaves that answer out; the connection is closed next in any case.
+ */
+int gnutls_bye(gnutls_session_t session, gnutls_close_request_t how)
+{
+	int (*real)(gnutls_session_t, gnutls_close_request_t) = dlsym(RTLD_NEXT, "gnutls_bye");
+
+	return how == GNUTLS_SHUT_RDWR || !real ? GNUTLS_E_SUCCESS : real(session, how);
 }
