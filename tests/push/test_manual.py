@@ -25,7 +25,7 @@ def test_the_table_has_every_key_and_no_other(tmp_path):
     lists = re.findall(r": (\S+)\.z+: unknown key; the keys here are (.*)", report)
     read = {f"{path}.{key}" for path, keys in lists for key in keys.split(", ")}
 
-    table = MANUAL.partition("## Configuration")[2]
+    table = MANUAL.partition("## Configuration")[2].partition("\n## ")[0]
     cells = " ".join(re.findall(r"^\| (`.*?`) \|", table, re.M))
     assert set(re.findall(r"`(.*?)`", cells)) == read | {"domain"}
 
